@@ -1,0 +1,1 @@
+"""Signal processing: arrays in, frozen results out. No I/O and no clock."""

@@ -1,0 +1,1 @@
+"""Free-induction decays: from records to a fitted sounding."""

@@ -1,0 +1,223 @@
+"""Maximum-likelihood fits of decays to a stack, with standard deviations that come from the data.
+
+The fit is on the demodulated record, never on an envelope, whose neighbouring points share their noise.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Complex, Real
+from dsp.fid.space import T2STAR_RANGE_S, SignalSpace
+from dsp.fid.stack import GROUPS, Stack
+
+# A broad prior on log T2*. Any detectable signal overrules it; it keeps a fit to noise finite.
+_TYPICAL_T2STAR_S, _LOG_T2STAR_SD = 0.15, 2.0
+_NOISE_BAND_HZ, _MIN_NOISE_LINES = 25.0, 25
+_FALSE_ALARM = 0.001
+_SECOND_DECAY_GAIN = 16.0  # in chi-square; noise gives this to two more parameters about once in 1000
+
+
+@dataclass(frozen=True)
+class Component:
+    amplitude_v: float
+    amplitude_sd_v: float
+    t2star_s: float
+    t2star_sd_s: float
+
+
+@dataclass(frozen=True)
+class DecayFit:
+    """One or two exponentials that share a frequency and a phase, slowest first."""
+
+    components: tuple[Component, ...]
+    amplitude_v: float  # of their sum, at the end of the pulse
+    amplitude_sd_v: float
+    offset_hz: float
+    offset_sd_hz: float
+    phase_rad: float
+    phase_sd_rad: float
+
+    def envelope_v(self, t_s: Real) -> Complex:
+        decay = sum(part.amplitude_v * np.exp(-t_s / part.t2star_s) for part in self.components)
+        return np.asarray(decay * np.exp(1j * (2 * np.pi * self.offset_hz * t_s + self.phase_rad)))
+
+
+@dataclass(frozen=True)
+class StackFit:
+    single: DecayFit
+    double: DecayFit | None  # only where the residual calls for it
+    coordinates: Complex  # of the better of the two
+    noise_scale: float  # the variance found near the signal, over what the stack's weights assumed
+    detected: bool
+
+
+@dataclass(frozen=True)
+class _Solution:
+    """Parameters are offset (Hz), phase, then amplitude (V) and log T2* per component, all at the first bin."""
+
+    parameters: Real
+    coordinates: Complex
+    jacobian: Complex
+    information: Real  # of the data alone
+    gain: float  # the fall in chi-square against no signal
+
+
+def fit_stack(stack: Stack) -> StackFit:
+    space, normal, data = stack.space, stack.group_normal.sum(axis=0), stack.group_data.sum(axis=0)
+    single = _solve(space, normal, data, _search(space, normal, data))
+    scale, freedom = _noise_scale(stack, single)
+    best, double = single, None
+    if single.gain > 200 * scale:  # a weaker signal cannot show two decays
+        trial = _solve(space, normal, data, _split(single.parameters))
+        trial_scale, trial_freedom = _noise_scale(stack, trial)
+        if trial.gain - single.gain > _SECOND_DECAY_GAIN * trial_scale and (trial.parameters[2::2] > 0).all():
+            best, scale, freedom = trial, trial_scale, trial_freedom
+            double = _describe(space, trial, scale)
+    fit = _describe(space, single, scale)
+    return StackFit(fit, double, best.coordinates, scale, _detected(space, fit, single.gain / scale, freedom))
+
+
+def _search(space: SignalSpace, normal: Complex, data: Complex) -> Real:
+    shapes = space.search_shapes
+    energy = np.maximum(np.einsum("ij,ij->j", shapes.conj(), normal @ shapes).real, 1e-300)
+    match = shapes.conj().T @ data
+    best = int(np.argmax(np.abs(match) ** 2 / energy))
+    pole, amplitude = space.search_poles[best], match[best] / energy[best]
+    return np.array([pole.imag / (2 * np.pi), np.angle(amplitude), abs(amplitude), -np.log(-pole.real)])
+
+
+def _split(parameters: Real) -> Real:
+    offset_hz, phase_rad, amplitude_v, log_t2star = parameters
+    return np.array([offset_hz, phase_rad, 0.75 * amplitude_v, log_t2star + 0.2, 0.35 * amplitude_v, log_t2star - 1.4])
+
+
+def _model(space: SignalSpace, parameters: Real) -> tuple[Complex, Complex]:
+    t_s = space.t_s - space.t_s[0]
+    ages = t_s[:, None] * np.exp(-parameters[3::2])
+    shapes = np.exp(1j * (2 * np.pi * parameters[0] * t_s + parameters[1]))[:, None] * np.exp(-ages)
+    decay = shapes @ parameters[2::2]
+    columns = np.empty((len(t_s), len(parameters)), complex)
+    columns[:, 0], columns[:, 1] = 2j * np.pi * t_s * decay, 1j * decay
+    columns[:, 2::2], columns[:, 3::2] = shapes, shapes * ages * parameters[2::2]
+    jacobian = space.project(columns)
+    return -1j * jacobian[:, 1], jacobian
+
+
+def _prior(size: int) -> Real:
+    """Inverse variances. Those of offset and phase only keep the matrix invertible at zero amplitude."""
+    weights = np.zeros(size)
+    weights[:2], weights[3::2] = 1e-4, _LOG_T2STAR_SD**-2
+    return weights
+
+
+def _solve(space: SignalSpace, normal: Complex, data: Complex, parameters: Real) -> _Solution:
+    """Levenberg-Marquardt within the limits of the signal space."""
+    size = len(parameters)
+    prior, centre = _prior(size), parameters.copy()
+    centre[3::2] = np.log(_TYPICAL_T2STAR_S)
+    low, high = np.full(size, -np.inf), np.full(size, np.inf)
+    low[0], high[0] = -space.search_hz - 1, space.search_hz + 1
+    low[3::2], high[3::2] = np.log(T2STAR_RANGE_S)
+
+    def evaluate(at: Real) -> tuple[_Solution, float]:
+        coordinates, jacobian = _model(space, at)
+        gain = 2 * np.vdot(coordinates, 2 * data - normal @ coordinates).real
+        information = 2 * (jacobian.conj().T @ normal @ jacobian).real
+        return _Solution(at, coordinates, jacobian, information, float(gain)), float(gain - prior @ (at - centre) ** 2)
+
+    (current, merit), damping = evaluate(np.clip(parameters, low, high)), 1e-4
+    for _ in range(60):
+        slope = 2 * (current.jacobian.conj().T @ (data - normal @ current.coordinates)).real
+        slope -= prior * (current.parameters - centre)
+        curvature = current.information + np.diag(prior)
+        step = _inverse(curvature + damping * np.diag(np.diag(curvature))) @ slope
+        if step @ slope < 1e-5:
+            break
+        trial, trial_merit = evaluate(np.clip(current.parameters + step, low, high))
+        if trial_merit > merit:
+            current, merit, damping = trial, trial_merit, damping / 5
+        elif damping > 1e4:
+            break
+        else:
+            damping = max(10 * damping, 1e-3)
+    return current
+
+
+def _inverse(matrix: Real) -> Real:
+    """Inverse of a positive matrix whose parameters differ in scale by many orders."""
+    scale = np.outer(*2 * [np.maximum(np.diag(matrix), 1e-300) ** -0.5])
+    return np.asarray(np.linalg.inv(matrix * scale + 1e-12 * np.eye(len(matrix))) * scale)
+
+
+def _noise_scale(stack: Stack, solution: _Solution) -> tuple[float, float]:
+    """The factor on the assumed variance, and its degrees of freedom.
+
+    It is read from the residual spectrum beside the signal, because real noise is not white. Interference under
+    the signal itself hides from that, so the scatter between sub-stacks may raise it.
+    """
+    space, covariance = stack.space, _inverse(solution.information)
+    distance_hz = np.abs(np.fft.fftfreq(len(space.t_s), space.t_s[1] - space.t_s[0]) - solution.parameters[0])
+    near = np.argsort(distance_hz)[: max(_MIN_NOISE_LINES, np.count_nonzero(distance_hz < _NOISE_BAND_HZ))]
+    found = np.abs(np.fft.fft(stack.weighted_residuals(solution.coordinates).sum(axis=0))[near]) ** 2
+    fitted = np.fft.fft(stack.weigh(solution.jacobian), axis=0)[near]
+    expected = stack.spectral_weight[near] - np.einsum("fi,ij,fj->f", fitted, covariance, fitted.conj()).real
+    expected = np.maximum(expected, 1e-6 * stack.spectral_weight.max())
+    scale, freedom = float(found.sum() / expected.sum()), float(2 * expected.sum() ** 2 / (expected**2).sum())
+    groups = min(stack.count, GROUPS)
+    if groups > 1:
+        adjoint = solution.jacobian.conj().T
+        scores = 2 * ((stack.group_data - stack.group_normal @ solution.coordinates) @ adjoint.T).real
+        shares = 2 * (adjoint @ stack.group_normal @ solution.jacobian).real
+        scatter_freedom = len(covariance) * (groups - 1)
+        scatter = sum(float(s @ _inverse(a) @ s) for s, a in zip(scores[:groups], shares, strict=False))
+        scatter /= scatter_freedom
+        if scatter > scale * (1 + 2 * np.sqrt(2 / scatter_freedom + 2 / freedom)):
+            scale, freedom = scatter, scatter_freedom
+        elif scatter > scale:
+            scale += (scatter - scale) * min(0.5, 2 * scatter_freedom / freedom)
+    return max(scale, 1e-12), freedom
+
+
+def _describe(space: SignalSpace, solution: _Solution, scale: float) -> DecayFit:
+    """Carry the parameters and their covariance from the first bin back to the end of the pulse."""
+    at, first_s = solution.parameters, space.t_s[0]
+    covariance = _inverse(solution.information / scale + np.diag(_prior(len(at))))
+    t2star_s = np.exp(at[3::2])
+    half_bin = (-1 / t2star_s + 2j * np.pi * at[0]) * (space.t_s[1] - first_s) / 2
+    growth = np.exp(np.minimum(first_s / t2star_s, 50)) * np.abs(half_bin / np.sinh(half_bin))
+    sign = 1.0 if at[2::2] @ growth >= 0 else -1.0
+    amplitudes_v = sign * at[2::2] * growth
+    slopes = np.zeros((len(t2star_s), len(at)))
+    for part, row in enumerate(slopes):
+        row[2 + 2 * part : 4 + 2 * part] = sign * growth[part], -amplitudes_v[part] * first_s / t2star_s[part]
+
+    def sd(slope: Real) -> float:
+        return float(np.sqrt(np.abs(slope @ covariance @ slope)))
+
+    unit = np.eye(len(at))
+    components = [
+        Component(float(amplitudes_v[k]), sd(slopes[k]), float(t2star_s[k]), sd(t2star_s[k] * unit[3 + 2 * k]))
+        for k in np.argsort(-t2star_s)
+    ]
+    return DecayFit(
+        components=tuple(components),
+        amplitude_v=float(amplitudes_v.sum()),
+        amplitude_sd_v=sd(slopes.sum(axis=0)),
+        offset_hz=float(at[0]),
+        offset_sd_hz=sd(unit[0]),
+        phase_rad=float(np.angle(sign * np.exp(1j * (at[1] - 2 * np.pi * at[0] * first_s)))),
+        phase_sd_rad=sd(unit[1] - 2 * np.pi * first_s * unit[0]),
+    )
+
+
+def _detected(space: SignalSpace, fit: DecayFit, gain: float, freedom: float) -> bool:
+    """A likelihood-ratio test over the whole search, of a signal that must also be seen to decay.
+
+    Noise passes each of `trials` independent shapes with probability (1 + gain / freedom)^(-freedom / 2).
+    """
+    trials = 10 + 5 * space.search_hz * min(space.t_s[-1] - space.t_s[0], 2.0)
+    threshold = freedom * ((trials / _FALSE_ALARM) ** (2 / freedom) - 1)
+    decay = fit.components[0]
+    decays = decay.t2star_s > 2 * decay.t2star_sd_s and decay.t2star_s < 0.5 * T2STAR_RANGE_S[1]
+    return bool(gain > threshold and decays)

@@ -1,0 +1,54 @@
+"""What goes into the pipeline.
+
+A decay is v(t) = amplitude exp(-t / t2star) cos(2 pi frequency t + phase), in peak volts at the loop, with
+t = 0 at the end of the pulse.
+"""
+
+from dataclasses import dataclass
+
+from dsp.arrays import DataError, Samples
+
+MIN_RECORD_S = 0.04
+MIN_NYQUIST_MARGIN_HZ = 20.0
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """What all records of a sounding share."""
+
+    sample_rate_hz: float
+    transmit_frequency_hz: float
+    pulse_length_s: float
+    dead_time_s: float  # the time of sample 0
+    samples: int
+    demodulated: bool = False  # samples are complex: amplitude exp(-t / t2star + i (2 pi offset t + phase))
+
+    def __post_init__(self) -> None:
+        needed_hz = 2 * (self.transmit_frequency_hz + MIN_NYQUIST_MARGIN_HZ)
+        if not self.demodulated and self.sample_rate_hz < needed_hz:
+            raise DataError(
+                f"a sample rate of {self.sample_rate_hz:g} Hz cannot hold a signal at "
+                f"{self.transmit_frequency_hz:g} Hz; it must be at least {needed_hz:g} Hz"
+            )
+        if self.record_s < MIN_RECORD_S or self.samples < 16:
+            raise DataError(
+                f"records of {self.samples} samples ({1e3 * self.record_s:.3g} ms) are too short to fit; "
+                f"they must have 16 samples and last {1e3 * MIN_RECORD_S:g} ms"
+            )
+
+    @property
+    def record_s(self) -> float:
+        return self.samples / self.sample_rate_hz
+
+
+@dataclass(frozen=True)
+class Record:
+    """One pulse's recording. Channel 0 detects and the others are references; NaN marks a lost or clipped sample."""
+
+    moment: int  # which stack it joins
+    moment_as: float
+    samples_v: Samples  # (channels, samples)
+    noise_v: Samples | None = None  # (channels, any length), from before the pulse
+    current_phase_rad: float = 0.0  # of the transmitter current at t = 0; taking it out undoes phase cycling
+    delay_s: float = 0.0  # how much later than the dead time sample 0 really fell, under one sample
+    larmor_shift_hz: float = 0.0  # the field's drift since the sounding began, by the magnetometer

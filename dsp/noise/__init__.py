@@ -1,0 +1,1 @@
+"""Finding and removing field noise in single records."""
