@@ -1,0 +1,1 @@
+"""Instruments that sample the loops and the current monitor."""

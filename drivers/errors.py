@@ -1,0 +1,13 @@
+"""What a driver raises. Each message is one line: the cause, then what to do."""
+
+
+class InstrumentError(Exception):
+    """An instrument is absent, misconfigured or reports a fault."""
+
+
+class LinkError(InstrumentError):
+    """The connection failed, so the instrument's state is unknown. Reopening may mend it."""
+
+
+class LimitError(InstrumentError):
+    """A request exceeds a limit. Nothing was fired."""

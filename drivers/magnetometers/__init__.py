@@ -1,0 +1,1 @@
+"""Instruments that read the Earth's field."""

@@ -1,0 +1,1 @@
+"""Instruments that drive the loop."""
