@@ -1,0 +1,38 @@
+"""The bench's true time."""
+
+import threading
+import time
+
+_MAX_LEAD_S = 0.5
+
+
+class BenchClock:
+    """Seconds since the bench started, at `speed` times the host's pace.
+
+    Faster than real time it waits for whoever is streaming, so a busy host slows the bench and loses nothing.
+    At real time it waits for no one, like the world.
+    """
+
+    def __init__(self, speed: float = 1.0) -> None:
+        self.speed = speed
+        self._lock = threading.Lock()
+        self._now_s, self._host_s = 0.0, time.monotonic()
+        self._fetched_s: dict[object, float] = {}
+
+    def now_s(self) -> float:
+        with self._lock:
+            host_s = time.monotonic()
+            elapsed_s, self._host_s = host_s - self._host_s, host_s
+            ahead_s = self._now_s + self.speed * elapsed_s
+            if self.speed > 1 and self._fetched_s:
+                ahead_s = min(ahead_s, min(self._fetched_s.values()) + _MAX_LEAD_S)
+            self._now_s = max(ahead_s, self._now_s + min(self.speed, 1.0) * elapsed_s)
+            return self._now_s
+
+    def fetched(self, reader: object, until_s: float | None) -> None:
+        """Note how far a stream has been read; None once it stops."""
+        with self._lock:
+            if until_s is None:
+                self._fetched_s.pop(reader, None)
+            else:
+                self._fetched_s[reader] = until_s

@@ -1,0 +1,1 @@
+"""Instruments as their drivers see them, on loopback."""

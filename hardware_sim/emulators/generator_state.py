@@ -1,0 +1,128 @@
+"""The settings of an emulated function generator, and the SCPI that reads and changes them."""
+
+import re
+from collections import deque
+from dataclasses import dataclass
+
+INFINITE = 9.9e37
+_QUEUE_DEPTH = 20
+_SHORT_FORM = re.compile(r"([A-Z]{3})(?:[AEIOU][A-Z]+|([A-Z])[A-Z]*)")
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    default: str | float
+    allowed: tuple[str, ...] | tuple[float, float]
+
+
+_SWITCH = ("0", "1")
+_COMMON = {
+    "OUTP": Setting("output", "0", _SWITCH),
+    "OUTP:LOAD": Setting("load_ohm", 50.0, (1.0, INFINITE)),
+    "OUTP:POL": Setting("polarity", "NORM", ("NORM", "INV")),
+    "SOUR:FUNC": Setting("shape", "SIN", ("SIN", "SQU", "RAMP")),
+    "SOUR:FREQ": Setting("frequency_hz", 1000.0, (1e-6, 2e7)),
+    "SOUR:VOLT": Setting("level_vpp", 0.1, (1e-3, 20.0)),
+    "SOUR:VOLT:UNIT": Setting("unit", "VPP", ("VPP", "VRMS")),
+    "SOUR:VOLT:OFFS": Setting("offset_v", 0.0, (-10.0, 10.0)),
+    "SOUR:BURS:STAT": Setting("burst", "0", _SWITCH),
+    "SOUR:BURS:MODE": Setting("burst_mode", "TRIG", ("TRIG", "GAT")),
+    "SOUR:BURS:PHAS": Setting("phase_deg", 0.0, (-360.0, 360.0)),
+}
+MAKES = {
+    "keysight": _COMMON
+    | {
+        "SOUR:BURS:NCYC": Setting("cycles", 1.0, (1.0, 1e8)),
+        "SOUR:BURS:INT:PER": Setting("period_s", 0.01, (1e-6, 8000.0)),
+        "TRIG:SOUR": Setting("trigger", "IMM", ("IMM", "EXT", "TIM", "BUS")),
+        "TRIG:COUN": Setting("trigger_count", 1.0, (1.0, 1e6)),
+        "TRIG:DEL": Setting("trigger_delay_s", 0.0, (0.0, 1000.0)),
+    },
+    "rigol": _COMMON
+    | {
+        "OUTP:IMP": _COMMON["OUTP:LOAD"],
+        "SOUR:BURS": _COMMON["SOUR:BURS:STAT"],
+        "SOUR:BURS:NCYC": Setting("cycles", 1.0, (1.0, 1e6)),
+        "SOUR:BURS:INT:PER": Setting("period_s", 0.01, (2.0166e-6, 500.0)),
+        "SOUR:BURS:TRIG:SOUR": Setting("trigger", "INT", ("INT", "EXT", "MAN")),
+        "SOUR:BURS:IDLE": Setting("idle", "FPT", ("FPT", "TOP", "CENTER", "BOTTOM")),
+    },
+}
+
+
+def short_header(header: str) -> str:
+    """`:SOURce1:FREQuency` as `SOUR:FREQ`. Only channel 1 is wired, so any other stays unknown."""
+    nodes = (node.removesuffix("1") for node in header.upper().strip(":").split(":"))
+    return ":".join(_SHORT_FORM.sub(r"\1\2", node) if len(node) > 4 else node for node in nodes)
+
+
+class GeneratorState:
+    def __init__(self, make: str) -> None:
+        self.make = make
+        self.settings = MAKES[make]
+        self.errors: deque[str] = deque()
+        self.values: dict[str, str | float] = {}
+        self.reset()
+
+    def reset(self) -> None:
+        self.values = {setting.name: setting.default for setting in self.settings.values()}
+
+    def number(self, name: str) -> float:
+        return float(self.values[name])
+
+    @property
+    def open_circuit_peak_v(self) -> float:
+        """What a high-impedance amplifier sees. The source is always 50 ohm, whatever load the panel assumes."""
+        peak_v = self.number("level_vpp") * (0.5 if self.values["unit"] == "VPP" else 2**0.5)
+        return peak_v / self._divider() * (-1 if self.values["polarity"] == "INV" else 1)
+
+    def complain(self, code: int, text: str) -> None:
+        if len(self.errors) < _QUEUE_DEPTH:
+            self.errors.append(f'{code},"{text}"')
+        else:
+            self.errors[-1] = '-350,"Error queue overflow"'
+
+    def next_error(self) -> str:
+        return self.errors.popleft() if self.errors else f'{"+" if self.make == "keysight" else ""}0,"No error"'
+
+    def read(self, setting: Setting) -> str:
+        value = self.values[setting.name]
+        if isinstance(value, float):
+            return f"{value:+.15E}" if self.make == "keysight" else f"{value:.6E}"
+        return ("OFF", "ON")[int(value)] if self.make == "rigol" and setting.allowed == _SWITCH else value
+
+    def write(self, setting: Setting, text: str) -> None:
+        text = {"ON": "1", "OFF": "0", "INF": repr(INFINITE)}.get(text.upper(), text.upper())
+        if isinstance(setting.default, str):
+            if text not in setting.allowed:
+                return self.complain(-224, "Illegal parameter value")
+            self.values[setting.name] = text
+            return None
+        try:
+            value = float(text)
+        except ValueError:
+            return self.complain(-104, "Data type error")
+        low, high = (float(limit) for limit in setting.allowed)
+        if setting.name == "level_vpp":
+            high *= self._divider()
+        if not low <= value <= high:
+            self.complain(-222, "Data out of range")
+            value = min(max(value, low), high)
+        divider = self._divider()
+        self.values[setting.name] = value
+        # A new load rescales the level shown, silently; a period too short for its burst is stretched.
+        self.values["level_vpp"] = self.number("level_vpp") * self._divider() / divider
+        shortest_s = self.number("cycles") / self.number("frequency_hz") + 2e-6
+        if (
+            self.values["burst"] == "1"
+            and self.values["trigger"] in ("IMM", "INT")
+            and self.number("period_s") < shortest_s
+        ):
+            self.values["period_s"] = shortest_s
+            if self.make == "keysight":
+                self.complain(-221, "Settings conflict; burst period increased to fit entire burst")
+        return None
+
+    def _divider(self) -> float:
+        return self.number("load_ohm") / (self.number("load_ohm") + 50)

@@ -1,0 +1,1 @@
+"""The physics of a site: ground, noise and the transmitter loop."""
