@@ -1,0 +1,1 @@
+"""The acquisition process, which alone touches hardware."""

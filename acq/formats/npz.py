@@ -1,0 +1,92 @@
+"""Reads `.npz` files a row at a time, checking shapes before allocating anything."""
+
+import contextlib
+import math
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from acq.errors import InputError
+
+ZIP_MAGIC = b"PK"
+MAX_ROW_BYTES = 1 << 30
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    ValueError,
+    OSError,
+    RuntimeError,
+    SyntaxError,
+    tokenize.TokenError,
+)
+
+
+class ArrayFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with self._archive() as archive:
+            self.keys = {name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")}
+
+    def complain(self, cause: str) -> InputError:
+        return InputError(f"{self.path}: {cause}")
+
+    def shape(self, key: str) -> tuple[int, ...]:
+        with self._member(key) as (_, shape, _, _):
+            return shape
+
+    def scalar(self, key: str, *, may_be_zero: bool = False) -> float:
+        """A finite, positive number."""
+        if math.prod(self.shape(key)) != 1:
+            raise self.complain(f"{key} has shape {self.shape(key)}; it must be one number")
+        value = float(self.whole(key).item())
+        if value < 0 or (value == 0 and not may_be_zero):
+            raise self.complain(f"{key} is {value:g}; it must be positive")
+        return value
+
+    def whole(self, key: str) -> NDArray[np.float64]:
+        return next(self.rows(key, 0))
+
+    def rows(self, key: str, leading: int) -> Iterator[NDArray[np.float64]]:
+        """The finite subarrays under the first `leading` axes, in order."""
+        with self._member(key) as (stream, shape, fortran, kind):
+            read_shape = shape if fortran else shape[leading:]  # a row of a column-major array is not contiguous
+            size = math.prod(read_shape) * kind.itemsize
+            if size > MAX_ROW_BYTES:
+                raise self.complain(f"{key} needs {size >> 20} MiB at once, over the limit of {MAX_ROW_BYTES >> 20}")
+            whole = np.frombuffer(stream.read(size), kind).reshape(shape, order="F") if fortran else None
+            for flat in range(math.prod(shape[:leading])):
+                index = tuple(int(at) for at in np.unravel_index(flat, shape[:leading])) if leading else ()
+                row = np.frombuffer(stream.read(size), kind).reshape(read_shape) if whole is None else whole[index]
+                if not np.isfinite(row).all():
+                    where = [*index, *np.argwhere(~np.isfinite(np.atleast_1d(row)))[0].tolist()]
+                    raise self.complain(f"{key}{where} is not finite; remove or mend that value")
+                yield np.asarray(row, dtype=float)
+
+    @contextlib.contextmanager
+    def _archive(self) -> Iterator[zipfile.ZipFile]:
+        try:
+            with zipfile.ZipFile(self.path) as archive:
+                yield archive
+        except _DAMAGE as error:
+            raise self.complain(f"truncated or damaged ({error}); copy or write it again") from error
+
+    @contextlib.contextmanager
+    def _member(self, key: str) -> Iterator[tuple[IO[bytes], tuple[int, ...], bool, np.dtype[Any]]]:
+        if key not in self.keys:
+            raise self.complain(f"the array {key} is missing; add it")
+        with self._archive() as archive, archive.open(f"{key}.npy") as stream:
+            read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+            shape, fortran, kind = read_header(stream)
+            if kind.kind not in "fiu":
+                raise self.complain(f"{key} holds {kind.name} values; it must hold real numbers")
+            if min(shape, default=0) < 0 or math.prod(shape) * kind.itemsize > archive.getinfo(f"{key}.npy").file_size:
+                raise self.complain(f"{key} is truncated: it claims shape {shape}; copy or write it again")
+            yield stream, shape, fortran, kind

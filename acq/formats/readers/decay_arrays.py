@@ -1,0 +1,46 @@
+"""Plain array files of free-induction decays."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from acq.formats.npz import ZIP_MAGIC, ArrayFile
+from acq.formats.sources import DecayFile, Reader
+from dsp.fid.records import Geometry, Record
+
+
+def _recognises(path: Path, head: bytes) -> bool:
+    """Any array file but one of steady-state trains, so that a missing array is named."""
+    return head.startswith(ZIP_MAGIC) and "trains" not in ArrayFile(path).keys
+
+
+def _read(path: Path, _options: Mapping[str, str]) -> DecayFile:
+    file = ArrayFile(path)
+    shape = file.shape("records")
+    if len(shape) != 4 or 0 in shape:
+        raise file.complain(f"records has shape {shape}; it must be (moments, stacks, channels, samples), none empty")
+    if file.shape("pulse_moments") != shape[:1]:
+        raise file.complain(f"pulse_moments has shape {file.shape('pulse_moments')}; it must be ({shape[0]},)")
+    moments_as = file.whole("pulse_moments")
+    if (moments_as < 0).any():
+        raise file.complain("pulse_moments holds a negative value; give magnitudes in A s")
+    has_noise = "noise" in file.keys
+    if has_noise and file.shape("noise")[:-1] != shape[:-1]:
+        raise file.complain(f"noise has shape {file.shape('noise')}; it must be like records, {shape}")
+    geometry = Geometry(
+        sample_rate_hz=file.scalar("sample_rate"),
+        transmit_frequency_hz=file.scalar("transmit_frequency"),
+        pulse_length_s=file.scalar("pulse_length"),
+        dead_time_s=file.scalar("dead_time", may_be_zero=True),
+        samples=shape[3],
+    )
+
+    def records() -> Iterator[Record]:
+        noises = file.rows("noise", 2) if has_noise else itertools.repeat(None)
+        for index, (samples_v, noise_v) in enumerate(zip(file.rows("records", 2), noises, strict=False)):
+            yield Record(index // shape[1], float(moments_as[index // shape[1]]), samples_v, noise_v)
+
+    return DecayFile(geometry, records)
+
+
+READER = Reader("a plain array file (.npz)", _recognises, _read)

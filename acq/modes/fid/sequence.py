@@ -1,0 +1,67 @@
+"""The sequence of a sounding."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from acq.engine.steps import Checkpoint, Plan, ReadLarmor, Remember
+from acq.modes.fid.step import RecordDecay
+from acq.modes.mode import Context
+from acq.typed import Model
+from drivers.roles import Burst
+
+_DEFAULT_MOMENTS_AS = tuple(round(float(moment), 3) for moment in np.geomspace(0.1, 6.0, 12))
+
+
+class DecayTiming(Model):
+    """What every sequence of single pulses sets."""
+
+    pulse_length_s: float = Field(0.04, ge=0.004, le=1, title="Pulse length (s)")
+    dead_time_s: float = Field(0.01, ge=0, le=0.1, title="Dead time (s)")
+    record_s: float = Field(1.0, ge=0.1, le=5, title="Record length (s)")
+    noise_s: float = Field(1.0, ge=0, le=5, title="Noise record before each pulse (s)")
+    recovery_s: float = Field(3.0, gt=0, le=60, title="Recovery between pulses (s)")
+    transmit_frequency_hz: float | None = Field(
+        None, gt=0, title="Transmit frequency (Hz)", description="Leave empty to take it from the magnetometer"
+    )
+
+    @model_validator(mode="after")
+    def _fits_between_pulses(self) -> Self:
+        if self.recovery_s < (needed_s := self.dead_time_s + self.record_s + self.noise_s):
+            raise ValueError(f"recovery_s must be at least {needed_s:g}, to hold the record and the next noise record")
+        return self
+
+    def decay(self, frequency_hz: float, moment: int, moment_as: float, stack: int) -> RecordDecay:
+        """Odd stacks are inverted, which cancels whatever does not follow the pulse's phase."""
+        cycles = round(self.pulse_length_s * frequency_hz)
+        burst = Burst(frequency_hz, cycles, moment_as * frequency_hz / max(cycles, 1), inverted=stack % 2 == 1)
+        return RecordDecay(burst, moment, stack, self.dead_time_s, self.record_s, self.noise_s, self.recovery_s)
+
+    def tune(self, context: Context) -> Plan:
+        """Return the sounding's transmit frequency, which an interrupted run keeps."""
+        for entry in context.done:
+            if entry.kind == "tuning":
+                return entry.data["transmit_frequency_hz"]
+        frequency_hz = self.transmit_frequency_hz or round((yield ReadLarmor()), 2)
+        yield Remember("tuning", {"transmit_frequency_hz": frequency_hz})
+        return frequency_hz
+
+
+class FidSettings(DecayTiming):
+    moments_as: tuple[Annotated[float, Field(gt=0)], ...] = Field(
+        _DEFAULT_MOMENTS_AS, min_length=1, max_length=100, title="Pulse moments (A s)"
+    )
+    stacks: int = Field(16, ge=1, le=1000, title="Stacks per moment")
+
+
+def sounding(settings: FidSettings, context: Context) -> Plan:
+    """Rounds of one phase-cycled pair per moment, so that a run stopped early still has the whole curve."""
+    frequency_hz = yield from settings.tune(context)
+    done = {(entry.data["moment"], entry.data["stack"]) for entry in context.done if entry.kind == "decay"}
+    for first in range(0, settings.stacks, 2):
+        for moment, moment_as in enumerate(settings.moments_as):
+            yield Checkpoint()
+            for stack in range(first, min(first + 2, settings.stacks)):
+                if (moment, stack) not in done:
+                    yield settings.decay(frequency_hz, moment, moment_as, stack)

@@ -1,0 +1,1 @@
+"""Results as the JSON documents that outside programs read."""

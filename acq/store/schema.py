@@ -1,0 +1,49 @@
+"""The layout of a run file. `docs/run-files.md` describes it for other programs."""
+
+import zlib
+from dataclasses import dataclass
+
+from acq.jsonable import Document
+
+SUFFIX = ".spinwell"
+APPLICATION_ID = 0x5350574C  # "SPWL"
+FORMAT_VERSION = 1
+
+TABLES = """
+CREATE TABLE blocks (
+    number INTEGER PRIMARY KEY,
+    first_sample INTEGER NOT NULL,
+    stop_sample INTEGER NOT NULL,
+    layout TEXT NOT NULL,
+    checksum INTEGER NOT NULL,
+    counts BLOB NOT NULL
+);
+CREATE INDEX blocks_by_end ON blocks (stop_sample);
+CREATE TABLE journal (
+    number INTEGER PRIMARY KEY,
+    kind TEXT NOT NULL,
+    sample INTEGER NOT NULL,
+    time_utc TEXT NOT NULL,
+    data TEXT NOT NULL,
+    checksum INTEGER NOT NULL
+);
+"""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A line of the journal, which holds all but the samples and is only ever appended to."""
+
+    number: int
+    kind: str
+    sample: int  # where the stream stood when it was written
+    time_utc: str
+    data: Document
+
+
+def block_checksum(layout: str, counts: bytes) -> int:
+    return zlib.crc32(counts, zlib.crc32(layout.encode()))
+
+
+def entry_checksum(kind: str, sample: int, time_utc: str, data: str) -> int:
+    return zlib.crc32(f"{kind}\n{sample}\n{time_utc}\n{data}".encode())
