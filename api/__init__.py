@@ -1,0 +1,1 @@
+"""Every way in: server, dashboard, Python client, command line and reports."""

@@ -1,0 +1,30 @@
+"""A sounding as a table."""
+
+from acq.jsonable import Document
+from api.cli.tables import print_table, with_sd
+
+
+def show(document: Document) -> None:
+    print_table(
+        ("q (A s)", "Stacks", "Amplitude (nV)", "T2* (ms)", "Frequency (Hz)", "Phase (rad)", "S/N", "Signal"),
+        map(_row, document["moments"]),
+    )
+    if document["larmor_hz"]:
+        print(f"\nLarmor frequency {with_sd(document['larmor_hz'], document['larmor_sd_hz'], 3)} Hz")
+    if quality := document["quality"]:
+        print(f"S/N {quality['snr']:.1f}, EN/IN {quality['en_in']:.1f}. {quality['verdict']}")
+
+
+def _row(moment: Document) -> list[str]:
+    row = [f"{moment['pulse_moment_as']:.3f}", str(moment["stacks"])]
+    if not moment["detected"]:
+        return [*row, "-", "-", "-", "-", "-", "none"]
+    return [
+        *row,
+        with_sd(moment["amplitude_nv"], moment["amplitude_sd_nv"], 1),
+        with_sd(moment["t2star_s"], moment["t2star_sd_s"], 1, 1e3),
+        with_sd(moment["frequency_hz"], moment["frequency_sd_hz"], 3),
+        with_sd(moment["phase_rad"], moment["phase_sd_rad"], 3),
+        f"{moment['snr']:.1f}",
+        "two decays" if moment["two_exponentials"] else "detected",
+    ]

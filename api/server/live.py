@@ -1,0 +1,85 @@
+"""The server's side of the bus: the newest message of each topic, and commands to the acquisition process."""
+
+import asyncio
+import contextlib
+import threading
+import time
+from collections.abc import Iterator
+
+from fastapi import HTTPException
+
+from acq.bus import BusAddress, Message, Subscriber, ask
+from acq.jsonable import Document
+
+_SILENT_S = 5.0
+_COMMAND_TIMEOUT_S = 30.0
+_HTTP_STATUS = {"refused": 422, "conflict": 409, "failed": 500}
+
+
+class Mailbox:
+    """What one browser has yet to be sent. A newer message replaces an older, so a stalled browser costs nothing."""
+
+    def __init__(self, waiting: dict[str, Document]) -> None:
+        self.waiting = waiting
+        self.filled = asyncio.Event()
+        self.filled.set()
+
+
+class Live:
+    def __init__(self, address: BusAddress) -> None:
+        self.latest: dict[str, Document] = {}
+        self._address = address
+        self._mailboxes: set[Mailbox] = set()
+        self._acquisition, self._heard_at = "", -_SILENT_S
+
+    @contextlib.contextmanager
+    def listening(self) -> Iterator[None]:
+        """A thread does the waiting, because Windows' default event loop cannot watch a ZeroMQ socket."""
+        loop, stopping = asyncio.get_running_loop(), threading.Event()
+
+        def listen() -> None:
+            with contextlib.closing(Subscriber(self._address, "status", "live.")) as subscriber:
+                while not stopping.is_set():
+                    for message in subscriber.receive(0.1):
+                        loop.call_soon_threadsafe(self._take, message)
+
+        thread = threading.Thread(target=listen, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            stopping.set()
+            thread.join()
+
+    @contextlib.contextmanager
+    def mailbox(self) -> Iterator[Mailbox]:
+        mailbox = Mailbox(dict(self.latest))
+        self._mailboxes.add(mailbox)
+        try:
+            yield mailbox
+        finally:
+            self._mailboxes.discard(mailbox)
+
+    async def command(self, name: str, arguments: Document) -> Document:
+        """The answer's `value`, and the `status` after it. A refusal becomes the matching HTTP error."""
+        deadline = time.monotonic() + _SILENT_S
+        while time.monotonic() - self._heard_at > _SILENT_S:
+            if time.monotonic() > deadline:
+                raise HTTPException(503, "the acquisition process is not answering; look at the daemon's messages")
+            await asyncio.sleep(0.02)
+        try:
+            reply = await asyncio.to_thread(ask, self._acquisition, name, arguments, _COMMAND_TIMEOUT_S)
+        except TimeoutError as error:
+            raise HTTPException(503, str(error)) from error
+        if reply.topic != "done":
+            raise HTTPException(_HTTP_STATUS[reply.topic], reply.data["detail"])
+        return reply.data
+
+    def _take(self, message: Message) -> None:
+        if message.topic == "status":
+            self._acquisition, self._heard_at = message.data.pop("commands"), time.monotonic()
+        topic = message.topic.removeprefix("live.")
+        self.latest[topic] = message.data
+        for mailbox in self._mailboxes:
+            mailbox.waiting[topic] = message.data
+            mailbox.filled.set()

@@ -1,0 +1,75 @@
+"""Starting, steering and reading runs."""
+
+import asyncio
+import time
+
+from fastapi import APIRouter
+
+from acq.jsonable import Document
+from acq.modes import modes
+from acq.modes.follower import process_run
+from acq.modes.request import RunRequest
+from api.server.context import Server
+
+_WORKER_GRACE_S = 5.0
+router = APIRouter(prefix="/api/v1")
+
+
+@router.get("/status")
+async def status(server: Server) -> Document:
+    return dict((await server.live.command("status", {}))["status"])
+
+
+@router.get("/modes")
+def list_modes() -> list[Document]:
+    """The kinds of run, each with the JSON schema of its settings."""
+    return [{"name": m.name, "title": m.title, "settings": m.settings.model_json_schema()} for m in modes().values()]
+
+
+@router.post("/runs", status_code=201)
+async def start(request: RunRequest, server: Server) -> Document:
+    """Check every step against the rig's limits, then start."""
+    return {"id": (await server.live.command("start", request.model_dump()))["value"]}
+
+
+@router.post("/runs/check")
+async def check(request: RunRequest, server: Server) -> Document:
+    """A dry run: nothing fires."""
+    return {"duration_s": (await server.live.command("check", request.model_dump()))["value"]}
+
+
+@router.post("/runs/{run_id}/pause")
+async def pause(run_id: str, server: Server) -> Document:
+    """Pause at the next checkpoint."""
+    return await _steer(server, "pause", run_id)
+
+
+@router.post("/runs/{run_id}/resume")
+async def resume(run_id: str, server: Server) -> Document:
+    return await _steer(server, "resume", run_id)
+
+
+@router.post("/runs/{run_id}/abort")
+async def abort(run_id: str, server: Server) -> Document:
+    """Answers once the transmitter is safe and the run is closed."""
+    return await _steer(server, "abort", run_id)
+
+
+@router.get("/runs/{run_id}/results")
+async def results(run_id: str, server: Server) -> Document:
+    """The document that `spinwell process --json` prints, as of now."""
+    path = server.run_path(run_id)
+    run = server.live.latest.get("status", {}).get("run")
+    if run and run["id"] == run_id:  # the worker has this one, or nearly
+        stored, deadline = (await status(server))["run"]["entries_stored"], time.monotonic() + _WORKER_GRACE_S
+        while time.monotonic() < deadline:
+            live = server.live.latest.get("results")
+            if live and live["run_id"] == run_id and live["entries_read"] >= stored and live["document"]:
+                return dict(live["document"])
+            await asyncio.sleep(0.02)
+    return await asyncio.to_thread(process_run, path)
+
+
+async def _steer(server: Server, command: str, run_id: str) -> Document:
+    server.run_path(run_id)
+    return dict((await server.live.command(command, {"id": run_id}))["status"])

@@ -1,0 +1,28 @@
+// What the instruments see, whatever the kind of run.
+import { el, line, plot } from "../kit.js";
+
+export default [
+  {
+    id: "trace", title: "Raw trace", order: 70, topic: "scope",
+    draw(root, { trace_uv, span_s }) {
+      const t = trace_uv.map((_, index) => span_s * (index / trace_uv.length - 1));
+      plot(root, [line("Loop", t, trace_uv, "blue", { width: 1 })], { title: "Time (s)" }, { title: "Voltage (µV)" });
+    },
+  },
+  {
+    id: "spectrum", title: "Raw spectrum", order: 71, topic: "scope",
+    draw(root, { frequency_hz, density_nv_per_rthz }) {
+      const trace = line("Loop", frequency_hz, density_nv_per_rthz, "blue", { width: 1 });
+      plot(root, [trace], { title: "Frequency (Hz)" }, { title: "Density (nV/√Hz)", type: "log", dtick: 1 });
+    },
+  },
+  {
+    id: "instruments", title: "Instruments", order: 90, topic: "status",
+    draw(root, { instruments }) {
+      const row = ({ role, identity, ok, detail }) => el("tr", {},
+        el("th", {}, role),
+        el("td", { className: ok ? "" : "bad" }, `${ok ? "✓" : "✗"} ${detail}`, el("div", { className: "faint" }, identity)));
+      root.replaceChildren(el("table", {}, ...instruments.map(row)));
+    },
+  },
+];
