@@ -8,10 +8,12 @@ import numpy as np
 from acq import __version__
 from acq.jsonable import Document, plain
 from dsp.arrays import Complex
+from dsp.fid.budget import Budget
 from dsp.fid.display import curves
 from dsp.fid.fit import Component
 from dsp.fid.pipeline import Decay, Moment, Sounding
 from dsp.fid.settings import Settings
+from dsp.noise.references import attenuation_db
 
 _FIT_KEYS = (
     *("amplitude_nv", "amplitude_sd_nv", "t2star_s", "t2star_sd_s", "frequency_hz", "frequency_sd_hz"),
@@ -29,11 +31,14 @@ def empty_document(settings: Settings) -> Document:
         "quality": None,
         "moments": [],
         "processing": asdict(settings),
+        "steps": [],
+        "target": None,
         "warnings": [],
     }
 
 
-def sounding_document(sounding: Sounding, warnings: Sequence[str] = ()) -> Document:
+def sounding_document(sounding: Sounding, warnings: Sequence[str] = (), period_s: float | None = None) -> Document:
+    """`period_s` is the time from pulse to pulse, where it is known."""
     geometry, offset_hz = sounding.geometry, sounding.offset_hz
     unusable = sum(moment.stacks - moment.stacks_used for moment in sounding.moments)
     found = {
@@ -43,6 +48,8 @@ def sounding_document(sounding: Sounding, warnings: Sequence[str] = ()) -> Docum
         "pulse_length_s": geometry.pulse_length_s,
         "dead_time_s": geometry.dead_time_s,
         "quality": asdict(sounding.quality) if sounding.quality else None,
+        "steps": [asdict(choice) for choice in sounding.choices],
+        "target": _target(sounding, period_s),
         "moments": [_moment(sounding, moment) for moment in sounding.moments],
         "warnings": [
             *warnings,
@@ -55,7 +62,39 @@ def sounding_document(sounding: Sounding, warnings: Sequence[str] = ()) -> Docum
 def _moment(sounding: Sounding, moment: Moment) -> Document:
     counts = {"index": moment.index, "pulse_moment_as": moment.moment_as, "stacks": moment.stacks}
     fitted = _decay(sounding, moment.decay) if moment.decay else {"detected": False, **dict.fromkeys(_FIT_KEYS)}
-    return counts | {"stacks_used": moment.stacks_used} | fitted
+    noise = {
+        "stacks_used": moment.stacks_used,
+        "latest_record": moment.budget and _budget(moment.budget),
+        "stacked_noise": [{"stacks": stacks, "noise_nv": 1e9 * noise_v} for stacks, noise_v in moment.noise_history],
+        "reference_transfer": None if moment.transfer is None else np.c_[moment.transfer.real, moment.transfer.imag],
+    }
+    return counts | fitted | noise
+
+
+def _target(sounding: Sounding, period_s: float | None) -> Document:
+    needed = sounding.stacks_for_target
+    records = None if needed is None else sum(max(0, needed - moment.stacks_used) for moment in sounding.moments)
+    return {
+        "snr": sounding.settings.target_snr,
+        "stacks": needed,
+        "records_left": records,
+        "minutes_left": None if records is None or period_s is None else records * period_s / 60,
+        "stacking_exponent": sounding.stacking_exponent,
+    }
+
+
+def _budget(budget: Budget) -> Document:
+    return {
+        "raw_nv": 1e9 * budget.raw_v,
+        "after_spikes_nv": 1e9 * budget.after_spikes_v,
+        "after_harmonics_nv": 1e9 * budget.after_harmonics_v,
+        "after_references_nv": 1e9 * budget.after_references_v,
+        "spikes": budget.spikes,
+        "gap_share": budget.gap_share,
+        "mains_hz": budget.mains_hz,
+        "coherence": budget.coherence,
+        "attenuation_db": None if budget.coherence is None else attenuation_db(budget.coherence),
+    }
 
 
 def _component(part: Component) -> Document:

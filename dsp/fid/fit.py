@@ -15,6 +15,8 @@ from dsp.fid.stack import GROUPS, Stack
 _TYPICAL_T2STAR_S, _LOG_T2STAR_SD = 0.15, 2.0
 _NOISE_BAND_HZ, _MIN_NOISE_LINES = 25.0, 25
 _FALSE_ALARM = 0.001
+_STEADY_S, _LONGEST_WATER_S = 1e4, 2.5
+_DECAY_GAIN = 10.0  # in chi-square, over a steady line; noise gives it to a line under once in 1000
 _SECOND_DECAY_GAIN = 16.0  # in chi-square; noise gives this to two more parameters about once in 1000
 
 
@@ -63,7 +65,7 @@ class _Solution:
     gain: float  # the fall in chi-square against no signal
 
 
-def fit_stack(stack: Stack) -> StackFit:
+def fit_stack(stack: Stack, least_scale: float = 0.0) -> StackFit:
     space, normal, data = stack.space, stack.group_normal.sum(axis=0), stack.group_data.sum(axis=0)
     single = _solve(space, normal, data, _search(space, normal, data))
     scale, freedom = _noise_scale(stack, single)
@@ -74,8 +76,10 @@ def fit_stack(stack: Stack) -> StackFit:
         if trial.gain - single.gain > _SECOND_DECAY_GAIN * trial_scale and (trial.parameters[2::2] > 0).all():
             best, scale, freedom = trial, trial_scale, trial_freedom
             double = _describe(space, trial, scale)
+    scale = max(scale, least_scale)
     fit = _describe(space, single, scale)
-    return StackFit(fit, double, best.coordinates, scale, _detected(space, fit, single.gain / scale, freedom))
+    detected = single.gain > scale * _threshold(space, freedom) and _decays(stack, single, fit, scale)
+    return StackFit(fit, double, best.coordinates, scale, detected)
 
 
 def _search(space: SignalSpace, normal: Complex, data: Complex) -> Real:
@@ -111,14 +115,17 @@ def _prior(size: int) -> Real:
     return weights
 
 
-def _solve(space: SignalSpace, normal: Complex, data: Complex, parameters: Real) -> _Solution:
-    """Levenberg-Marquardt within the limits of the signal space."""
+def _solve(space: SignalSpace, normal: Complex, data: Complex, parameters: Real, steady: bool = False) -> _Solution:
+    """Levenberg-Marquardt within the limits of the signal space. A `steady` line does not decay."""
     size = len(parameters)
     prior, centre = _prior(size), parameters.copy()
     centre[3::2] = np.log(_TYPICAL_T2STAR_S)
     low, high = np.full(size, -np.inf), np.full(size, np.inf)
     low[0], high[0] = -space.search_hz - 1, space.search_hz + 1
     low[3::2], high[3::2] = np.log(T2STAR_RANGE_S)
+    if steady:
+        low[3] = high[3] = centre[3] = np.log(_STEADY_S)
+        prior[3] = 1e12
 
     def evaluate(at: Real) -> tuple[_Solution, float]:
         coordinates, jacobian = _model(space, at)
@@ -211,13 +218,22 @@ def _describe(space: SignalSpace, solution: _Solution, scale: float) -> DecayFit
     )
 
 
-def _detected(space: SignalSpace, fit: DecayFit, gain: float, freedom: float) -> bool:
-    """A likelihood-ratio test over the whole search, of a signal that must also be seen to decay.
+def _threshold(space: SignalSpace, freedom: float) -> float:
+    """The likelihood ratio that noise passes anywhere in the search at the false-alarm rate.
 
-    Noise passes each of `trials` independent shapes with probability (1 + gain / freedom)^(-freedom / 2).
+    It passes for each of `trials` independent shapes with probability (1 + gain / freedom)^(-freedom / 2).
     """
     trials = 10 + 5 * space.search_hz * min(space.t_s[-1] - space.t_s[0], 2.0)
-    threshold = freedom * ((trials / _FALSE_ALARM) ** (2 / freedom) - 1)
-    decay = fit.components[0]
-    decays = decay.t2star_s > 2 * decay.t2star_sd_s and decay.t2star_s < 0.5 * T2STAR_RANGE_S[1]
-    return bool(gain > threshold and decays)
+    return float(freedom * ((trials / _FALSE_ALARM) ** (2 / freedom) - 1))
+
+
+def _decays(stack: Stack, solution: _Solution, fit: DecayFit, scale: float) -> bool:
+    """Whether a decay fits clearly better than a steady line, which is what a harmonic would be."""
+    decay, record_s = fit.components[0], stack.space.t_s[-1] - stack.space.t_s[0]
+    if decay.t2star_s > _LONGEST_WATER_S:
+        return False
+    if decay.t2star_s > 6 * decay.t2star_sd_s:
+        return True
+    start = solution.parameters * [1, 1, min(1.0, decay.t2star_s / record_s), 1]
+    line = _solve(stack.space, stack.group_normal.sum(axis=0), stack.group_data.sum(axis=0), start, steady=True)
+    return bool(solution.gain - line.gain > _DECAY_GAIN * scale)

@@ -26,12 +26,22 @@ class Shot:
 
     def rejected(self) -> Complex:
         """U, whose columns are the directions that the interference makes uninformative."""
+        weighted, gram = self._normal()
+        return np.asarray(weighted @ np.linalg.inv(np.linalg.cholesky(gram)).conj().T)
+
+    def without_interference(self, decay_v: Complex | complex) -> Complex:
+        """The record less its interference, as estimated with this decay in it."""
         if self.interference_v is None:
-            return np.zeros((len(self.weight), 0), complex)
+            return self.amplitude_v
+        weighted, gram = self._normal()
+        sizes = np.linalg.solve(gram, ((self.amplitude_v - decay_v).conj() @ weighted).conj())
+        return np.asarray(self.amplitude_v - self.interference_v @ sizes)
+
+    def _normal(self) -> tuple[Complex, Complex]:
+        assert self.interference_v is not None
         weighted = self.weight[:, None] * self.interference_v
         gram = self.interference_v.conj().T @ weighted
-        power, mixes = np.linalg.eigh(gram)
-        return np.asarray(weighted @ (mixes / np.sqrt(1 + np.maximum(power, 0))))
+        return weighted, gram + np.diag(1 + 1e-12 * gram.diagonal().real)
 
 
 class Stack:

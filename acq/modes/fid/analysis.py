@@ -46,7 +46,10 @@ class FidAnalysis:
         return True
 
     def document(self) -> Document:
-        return sounding_document(self.pipeline.result()) if self.pipeline else empty_document(self._settings)
+        if self.pipeline is None:
+            return empty_document(self._settings)
+        period_s = self.pipeline.geometry.pulse_length_s + self._run.header["settings"]["recovery_s"]
+        return sounding_document(self.pipeline.result(), period_s=period_s)
 
     def view(self) -> Document:
         return moment_view(self.pipeline.result(), self._latest_moment) if self.pipeline else {}

@@ -1,0 +1,65 @@
+"""Find a supply's fundamental from the comb of its harmonics."""
+
+import numpy as np
+
+from dsp.arrays import Real
+from dsp.noise.spectrum import Spectrum
+
+GRID_HZ = (45.0, 65.0)
+RAILWAY_HZ = (16.2, 17.2)
+_TOP_HZ, _MOST_ORDERS = 5000.0, 150
+_LINE = 14.0  # power over the floor; noise alone reaches it about once in a million lines
+_SIGNIFICANT, _STILL_THERE = 6.0, 4.5  # standard deviations of the comb's score, for a new and a known supply
+
+
+class CombSearch:
+    """`ignore_hz` is a band that may hold signal."""
+
+    def __init__(self, spectrum: Spectrum, record_s: float, ignore_hz: tuple[float, float] | None) -> None:
+        self._step_hz, self._record_s = spectrum.step_hz, record_s
+        self._prominence = spectrum.prominence()[: int(_TOP_HZ / spectrum.step_hz)]
+        if ignore_hz:
+            self._prominence[max(0, int(ignore_hz[0] / self._step_hz)) : int(ignore_hz[1] / self._step_hz) + 1] = 1.0
+        # The logarithm lets many lines outvote one strong one.
+        score = np.log1p(self._prominence)
+        self._score = (score - score.mean()) / max(score.std(), 1e-9)
+
+    def has_lines(self) -> bool:
+        return bool((self._prominence > _LINE).any())
+
+    def near(self, expected_hz: float, reach_hz: float) -> float | None:
+        """A known supply's fundamental in this record, if it still shows."""
+        frequency_hz, significance = self._best(expected_hz - reach_hz, expected_hz + reach_hz)
+        return frequency_hz if significance > _STILL_THERE else None
+
+    def anywhere(self) -> float | None:
+        # Every third harmonic of a railway could be the grid's, so those do not count for it.
+        grid, railway = self._best(*GRID_HZ), self._best(*RAILWAY_HZ, skip_every=3)
+        frequency_hz, significance = max(grid, railway, key=lambda found: found[1])
+        return frequency_hz if significance > _SIGNIFICANT else None
+
+    def _best(self, low_hz: float, high_hz: float, skip_every: int = 0) -> tuple[float, float]:
+        count = min(_MOST_ORDERS, int((len(self._score) - 2) * self._step_hz / high_hz))
+        if count < 1:
+            return low_hz, 0.0
+        orders = np.arange(1, count + 1)
+        if skip_every:
+            orders = orders[orders % skip_every != 0]
+        trials_hz = np.arange(low_hz, high_hz, 0.4 / (self._record_s * count))
+        lines = (np.outer(orders / self._step_hz, trials_hz) + 0.5).astype(np.intp)
+        scores = self._score[lines]
+        # Some sites show only their first few harmonics.
+        spans = sorted({min(span, len(orders)) for span in (4, 12, 36, len(orders))})
+        totals = np.array([scores[:span].sum(axis=0) / np.sqrt(span) for span in spans])
+        span, trial = np.unravel_index(np.argmax(totals), totals.shape)
+        strong = self._prominence[lines[:, trial]] > _LINE / 2
+        if strong.sum() < 3 and not (strong[0] and self._prominence[lines[0, trial]] > 10 * _LINE):
+            return low_hz, 0.0  # any line or two fit some fundamental
+        return _peak(trials_hz, totals[span], int(trial)), float(totals[span, trial])
+
+
+def _peak(x: Real, y: Real, at: int) -> float:
+    """The centroid of the peak's top, which is flat where lines are rounded to the same bins."""
+    low, high = max(0, at - 3), min(len(y), at + 4)
+    top = np.maximum(y[low:high] - 0.9 * y[at], 1e-12)
+    return float(x[low:high] @ top / top.sum())

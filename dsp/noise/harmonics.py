@@ -1,0 +1,104 @@
+"""A model of powerline harmonics that follows the mains phase within a record.
+
+h(t) = sum_m Re(c_m exp(i m theta(t))), after Larsen et al. 2014 (thesis, equation 3.2), but theta is a polynomial
+whose degree the data choose. A constant frequency leaves the 43rd harmonic of a real grid only about 33 dB down.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from dsp.arrays import Complex, Mask, Real
+from dsp.noise.comb import Comb
+from dsp.noise.spectrum import Spectrum
+
+_TOP_HZ, _MOST_ORDERS = 10_000.0, 360
+_UNLOCKED = 2e-3  # real harmonics stray this much from the fundamental's phase, so none may dominate the track
+_PRICE_PER_DEGREE = 3.0  # in chi-square
+_BLOCKS_PER_DEGREE = 16
+
+
+@lru_cache(maxsize=8)
+def _polynomials(samples: int, degree: int) -> tuple[Real, int]:
+    """Legendre polynomials 0 to `degree`, one per row, and a block length over which they are nearly constant."""
+    rows = np.ascontiguousarray(legvander(np.linspace(-1, 1, samples), degree).T)
+    return rows, max(1, samples // (_BLOCKS_PER_DEGREE * (degree + 1)))
+
+
+class Supply:
+    """One source's harmonics in every channel of one record, improved a step at a time."""
+
+    def __init__(
+        self,
+        fundamental_hz: float,
+        shape: tuple[int, ...],
+        sample_rate_hz: float,
+        spectrum: Spectrum,
+        ignore_hz: tuple[float, float] | None,
+    ) -> None:
+        """Harmonics within `ignore_hz` are fitted but do not steer the track: a decay there would capture it."""
+        channels, samples = shape
+        self._rate_hz, record_s = sample_rate_hz, samples / sample_rate_hz
+        top_hz = min(_TOP_HZ, sample_rate_hz / 2 - max(10.0, 2 / record_s))
+        self.orders = np.arange(max(1, min(_MOST_ORDERS, int(top_hz / fundamental_hz))) + 1)
+        self._basis, self._block = _polynomials(samples, min(48, 4 + round(14 * record_s)))
+        self._straight_rad = 2 * np.pi * fundamental_hz / sample_rate_hz * np.arange(samples)
+        self._wander = np.zeros(len(self._basis))
+        self.theta_rad: Real = self._straight_rad
+        self.coefficients: Complex = np.zeros((channels, len(self.orders)), complex)
+        self.waves: Real = np.zeros(shape)
+        frequency_hz = fundamental_hz * self.orders
+        self._variance = 4 * spectrum.floor(frequency_hz) / samples  # of each coefficient
+        self._steers = np.ones(len(self.orders), bool)
+        if ignore_hz:
+            self._steers = (frequency_hz < ignore_hz[0]) | (frequency_hz > ignore_hz[1])
+        self._comb = Comb(self.theta_rad, len(self.orders) - 1)
+        self._gram: tuple[Mask, Complex] | None = None
+
+    @property
+    def fundamental_hz(self) -> float:
+        """The mean over the record."""
+        return float((self.theta_rad[-1] - self.theta_rad[0]) * self._rate_hz / (2 * np.pi * (len(self.theta_rad) - 1)))
+
+    def improve(self, residual: Real, good: Mask, track: bool) -> float:
+        """Take one Gauss-Newton step and update `residual` in place. Returns the chi-square that it gained."""
+        if self._gram is None or self._gram[0] is not good:
+            self._gram = good, self._comb.gram(good.astype(float))
+        weighted = residual * good
+        change = self._comb.fit(weighted, self._gram[1])
+        gain = float(2 * (np.abs(change) ** 2 / self._variance).sum())
+        if track:  # amplitudes and wander are nearly orthogonal, so one residual serves both
+            gain += self._follow(weighted, good)
+        self.coefficients = self.coefficients + change
+        residual += self.waves
+        self.waves = self._comb.evaluate(self.coefficients)
+        residual -= self.waves
+        return gain
+
+    def _follow(self, weighted: Real, good: Mask) -> float:
+        power = np.abs(self.coefficients) ** 2
+        variance = self._variance + _UNLOCKED**2 * power
+        trust = self._steers * np.maximum(0, 1 - 4 * self._variance / np.maximum(power, 1e-300))
+        slope = 1j * self.orders * self.coefficients * np.sqrt(trust)
+        scale = 4 / (len(good) * variance)
+        information = float((scale * np.abs(slope) ** 2).sum() / 2)  # about theta, in each sample
+        if information == 0:
+            return 0.0
+        pull = self._basis @ np.einsum("ct,ct->t", self._comb.evaluate(slope * scale), weighted)
+        # The waveform repeats many times within the fastest polynomial, so only gaps make its slope uneven.
+        starts = np.arange(0, len(good), self._block)
+        coarse = self._basis[:, np.minimum(starts + self._block // 2, len(good) - 1)]
+        curvature = (coarse * (information * np.add.reduceat(good, starts, dtype=float))) @ coarse.T
+        curvature += 1e-4 * np.diag(np.diag(curvature))
+        # With a Cholesky factor in order of degree, each entry is what its degree adds to those below it.
+        factor = np.linalg.cholesky(curvature)
+        evidence = factor.T @ self._wander + np.linalg.solve(factor, pull)
+        kept = 2 + int(np.argmax(np.r_[0, np.cumsum(evidence[2:] ** 2 - _PRICE_PER_DEGREE)]))
+        wander = np.zeros_like(self._wander)
+        wander[:kept] = np.linalg.solve(factor[:kept, :kept].T, evidence[:kept])
+        wander[0] = 0  # a constant phase is the coefficients' to fit
+        step, self._wander = wander - self._wander, wander
+        self.theta_rad = self._straight_rad + wander[:kept] @ self._basis[:kept]
+        self._comb = Comb(self.theta_rad, len(self.orders) - 1)
+        return float(step @ curvature @ step)

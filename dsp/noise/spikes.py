@@ -1,0 +1,98 @@
+"""Spike detection by the nonlinear energy operator (thesis, section 2.3)."""
+
+from collections import deque
+
+import numpy as np
+
+from dsp.arrays import Mask, Real, Samples
+
+_STEP_S = 0.0005
+_OPEN_MADS, _CLOSE_MADS = 15.0, 4.0
+_ENSEMBLE_SIZE, _SMALLEST_ENSEMBLE = 9, 3
+_MOST_EXCUSED = 10.0  # what repeats in every stack but is this far over the threshold is still not signal
+
+
+def median(values: Real) -> Real:
+    """Along the last axis, kept. Several times quicker than numpy's on arrays of this size."""
+    middle = values.shape[-1] // 2
+    return np.partition(values, middle, axis=-1)[..., middle : middle + 1]
+
+
+class Ensemble:
+    """The energies of a pulse moment's latest stacks. What they all show at one time is not a spike."""
+
+    def __init__(self) -> None:
+        self.energies: deque[Real] = deque(maxlen=_ENSEMBLE_SIZE)
+
+    def threshold(self, channel: np.ndarray, step: np.ndarray) -> Real | None:
+        """median + k MAD across the stacks at these points; None for the first few stacks."""
+        if len(self.energies) < _SMALLEST_ENSEMBLE:
+            return None
+        values = np.array([energy[channel, step] for energy in self.energies]).T
+        middle = median(values)
+        return np.asarray((middle + _OPEN_MADS * median(np.abs(values - middle)))[:, 0])
+
+
+class SpikeFinder:
+    def __init__(self, sample_rate_hz: float, band_hz: float | None) -> None:
+        """`band_hz` is the frequency to be most alert at; None for demodulated samples."""
+        self._size = max(1, round(_STEP_S * sample_rate_hz))
+        # The operator's gain is sin^2(2 pi f lag / rate), so a lag of one would be deaf at high sample rates.
+        self._lag = max(1, round(sample_rate_hz / (4 * band_hz))) if band_hz else 0
+
+    def energy(self, samples: Samples, good: Mask) -> Real:
+        """x[n]^2 - x[n - lag] x[n + lag], low-passed and thinned. Shaped (channels, steps)."""
+        x, lag = samples * good, self._lag
+        energy = (x * x.conj()).real
+        if lag:
+            energy[:, lag:-lag] -= x[:, : -2 * lag] * x[:, 2 * lag :]
+        steps = np.abs(np.add.reduceat(energy, np.arange(0, x.shape[1], self._size), axis=1)) / (2 * self._size)
+        smooth = steps.copy()
+        smooth[:, 1:] += steps[:, :-1] / 2
+        smooth[:, :-1] += steps[:, 1:] / 2
+        return np.asarray(smooth)
+
+    def giants(self, energy: Real, samples: int) -> Mask:
+        """Spikes that stand clear of unremoved harmonics, and of spikes that come with every mains cycle."""
+        rank = int(0.98 * (energy.shape[1] - 1))
+        ceiling = np.partition(energy, rank, axis=1)[:, rank, None]
+        return self._gaps(energy > 8 * ceiling, energy > 1.5 * ceiling, samples)
+
+    def find(self, energy: Real, good: Mask, ensemble: Ensemble | None = None, excused: Real | None = None) -> Mask:
+        """Samples within a spike in any channel. Energy under `excused`, per sample, never opens one."""
+        seen = energy[:, good[:: self._size]]
+        if seen.shape[1] < 8:
+            return np.zeros(len(good), bool)
+        middle = median(seen)
+        spread = median(np.abs(seen - middle))
+        threshold = np.broadcast_to(middle + _OPEN_MADS * spread, energy.shape)
+        if excused is not None:
+            threshold = threshold + excused[:, :: self._size]
+        opens = energy > threshold
+        if ensemble and opens.any():
+            at = np.nonzero(opens)
+            if (usual := ensemble.threshold(*at)) is not None:
+                opens[at] = energy[at] > np.minimum(usual, _MOST_EXCUSED * threshold[at])
+        return self._gaps(opens, energy > middle + _CLOSE_MADS * spread, len(good))
+
+    def _gaps(self, opens: Mask, continues: Mask, samples: int) -> Mask:
+        hit = np.zeros(samples, bool)
+        if opens.any():
+            for first, stop in runs(np.asarray((opens | continues).any(axis=0))):
+                if opens[:, first:stop].any():  # a step more on the side that rings down
+                    hit[first * self._size : (stop + 1) * self._size] = True
+        return hit
+
+
+def runs(mask: Mask) -> list[list[int]]:
+    """The first index, and one past the last, of each run of True."""
+    padded = np.concatenate([[False], mask, [False]])
+    return list(np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2).tolist())
+
+
+def narrowed(good: Mask, reach: int) -> Mask:
+    """The samples that have `reach` good ones on both sides, as a filter of that half-length needs."""
+    kept = np.zeros(len(good), bool)
+    for first, stop in runs(good):
+        kept[first + reach : max(0, stop - reach)] = True
+    return kept
