@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from drivers.roles import Block
+from drivers.roles.digitizer import Block
 from dsp.arrays import Real
 
 _COUNT_TYPES = ("<i2", "<i4")

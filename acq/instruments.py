@@ -3,7 +3,9 @@
 from acq.rig import Rig
 from drivers.digitizers.picoscope import PicoScope4262
 from drivers.magnetometers.gsm19 import Gsm19
-from drivers.roles import Digitizer, Magnetometer, Transmitter
+from drivers.roles.digitizer import Digitizer
+from drivers.roles.magnetometer import Magnetometer
+from drivers.roles.transmitter import Transmitter
 from drivers.transmitters.dialects import DIALECTS
 from drivers.transmitters.generator import ScpiGenerator
 from drivers.transmitters.scpi import VisaLink

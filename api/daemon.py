@@ -18,8 +18,8 @@ from acq.engine import service
 from acq.errors import InputError
 from acq.process import Lifeline, Serve, Setup, run_child
 from acq.rig import Rig
+from api.access import Access
 
-HOST = "127.0.0.1"
 _START_TIMEOUT_S, _STOP_TIMEOUT_S = 120.0, 20.0
 
 
@@ -29,20 +29,21 @@ class _Child:
     pipe: Connection
 
 
-def _serve_web(listener: socket.socket, setup: Setup, lifeline: Lifeline) -> None:
+def _serve_web(listener: socket.socket, access: Access, setup: Setup, lifeline: Lifeline) -> None:
     from api.server.app import serve  # only the server's process pays for FastAPI
 
-    serve(listener, setup, lifeline)
+    serve(listener, access, setup, lifeline)
 
 
 class Daemon:
     """Port 0 takes any free port."""
 
-    def __init__(self, rig: Rig, data_dir: Path, port: int) -> None:
+    def __init__(self, rig: Rig, data_dir: Path, port: int, access: Access | None = None) -> None:
+        access = access or Access()
         self.children: dict[str, _Child] = {}
         with contextlib.ExitStack() as started:
             try:
-                listener = started.enter_context(socket.create_server((HOST, port)))
+                listener = started.enter_context(socket.create_server((access.host, port)))
             except OSError as error:
                 raise InputError(
                     f"cannot listen on port {port} ({error.strerror}); stop what is using it, or choose another --port"
@@ -51,14 +52,14 @@ class Daemon:
                 data_dir.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise InputError(f"{data_dir}: {error.strerror}; choose another --data folder") from error
-            self.url = f"http://{HOST}:{listener.getsockname()[1]}"
+            self.url = f"http://{access.host}:{listener.getsockname()[1]}"
             hub = started.enter_context(contextlib.closing(Hub()))
             self._setup = Setup(rig, data_dir.resolve(), hub.address)
             started.callback(self._stop_children)
             self._start("acquisition", service.serve)
             for serve in offered(workers, "serve"):
                 self._start(serve.__module__.rpartition(".")[2], serve)
-            self._start("server", functools.partial(_serve_web, listener))
+            self._start("server", functools.partial(_serve_web, listener, access))
             for name in self.children:
                 self._await_ready(name)
             self._started = started.pop_all()

@@ -69,6 +69,13 @@ class Engine:
     def resume(self, run_id: str) -> None:
         self._active(run_id).pause_wanted = False
 
+    def answer(self, run_id: str, answer: Document) -> None:
+        run = self._active(run_id)
+        if run.prompt is None:
+            raise StateError(f"run {run_id} is not waiting for the operator")
+        run.prompt = None  # so that a double tap is refused
+        run.answers.put(answer)
+
     def abort(self, run_id: str, reason: str = "aborted by the operator") -> None:
         """Returns once the transmitter is safe and the run is closed. Aborting a run that just ended is no error."""
         if not (self.run and self.run.id == run_id and self.run.outcome):

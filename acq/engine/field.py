@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from acq.engine.health import Health
 from drivers.errors import InstrumentError
-from drivers.roles import FieldReading, Magnetometer
+from drivers.roles.magnetometer import FieldReading, Magnetometer
 
 STALE_S = 30.0
 _REOPEN_S = 1.0

@@ -11,7 +11,7 @@ from acq.engine.stream import SampleStream
 from acq.jsonable import Document
 from acq.rig import Rig
 from drivers.errors import InstrumentError
-from drivers.roles import FieldReading
+from drivers.roles.magnetometer import FieldReading
 
 
 class Hardware:

@@ -1,5 +1,6 @@
 """One run's state, shared by the thread that performs it and the commands that steer it."""
 
+import queue
 import secrets
 import threading
 from datetime import UTC, datetime
@@ -38,6 +39,8 @@ class Run:
         self.outcome: Outcome | None = None
         self.reason: str | None = None
         self.results: Document | None = None  # the worker's newest message
+        self.prompt: str | None = None  # what the sequence is asking the operator for
+        self.answers: queue.SimpleQueue[Document] = queue.SimpleQueue()
         self.ended = threading.Event()
 
     @property
@@ -58,6 +61,7 @@ class Run:
             "entries_stored": self.last_result_entry,
             "progress": 1.0 if self.outcome is Outcome.COMPLETE else min(1.0, self.done_s / max(self.planned_s, 1e-9)),
             "time_left_s": 0.0 if self.outcome else max(0.0, self.planned_s - self.done_s),
+            "prompt": self.prompt,
             "outcome": self.outcome,
             "reason": self.reason,
         }

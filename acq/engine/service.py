@@ -33,6 +33,7 @@ def _commands(engine: Engine) -> dict[str, Callable[[Document], object]]:
         "start": lambda data: engine.start(request(data)).id,
         "pause": lambda data: engine.pause(data["id"]),
         "resume": lambda data: engine.resume(data["id"]),
+        "answer": lambda data: engine.answer(data["id"], data["answer"]),
         "abort": lambda data: engine.abort(data["id"]),
     }
 

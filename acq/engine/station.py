@@ -14,7 +14,7 @@ from acq.engine.run import Aborted, Run
 from acq.engine.steps import transmitter_limits
 from acq.jsonable import Document
 from drivers.errors import InstrumentError, LimitError
-from drivers.roles import Burst
+from drivers.roles.transmitter import Burst
 from dsp.pulse import find_pulses
 
 T = TypeVar("T")
@@ -92,6 +92,14 @@ class Station:
             return results["document"] if results and results["entries_read"] >= self.run.last_result_entry else None
 
         return self.wait_for(current, timeout_s)
+
+    def ask(self, prompt: str) -> Document:
+        self.run.prompt = prompt
+        try:
+            self.wait_for(lambda: not self.run.answers.empty() or None)
+        finally:
+            self.run.prompt = None
+        return self.run.answers.get()
 
     def wait_for_recovery(self, recovery_s: float, lead_in_s: float = 0.0) -> None:
         """Rest since the last pulse, at least as long as its duty asks, and with `lead_in_s` of this run stored."""

@@ -80,6 +80,16 @@ class Results(Step):
         return station.results(self.timeout_s)
 
 
+@dataclass(frozen=True)
+class AskOperator(Step):
+    """Waits for the operator's answer and returns it; None in a dry run."""
+
+    prompt: str
+
+    def perform(self, station: "Station") -> Document:
+        return station.ask(self.prompt)
+
+
 def transmitter_limits(rig: Rig, frequency_hz: float) -> Limits:
     """The limits of a rig that can both transmit and record at this frequency."""
     if rig.transmitter is None:

@@ -16,7 +16,7 @@ from acq.engine.health import Health
 from acq.rig import Rig
 from acq.store.writer import RunWriter
 from drivers.errors import InstrumentError
-from drivers.roles import Block, Digitizer
+from drivers.roles.digitizer import Block, Digitizer
 from dsp.arrays import Real
 
 _POLL_S = 0.02

@@ -12,7 +12,7 @@ from acq import blocks as codec
 from acq.errors import InputError
 from acq.jsonable import Document, dumps
 from acq.store.schema import APPLICATION_ID, FORMAT_VERSION, TABLES, Entry, block_checksum, entry_checksum
-from drivers.roles import Block
+from drivers.roles.digitizer import Block
 
 
 class RunWriter:

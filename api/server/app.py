@@ -15,6 +15,7 @@ from acq import __version__
 from acq.discovery import offered
 from acq.errors import InputError
 from acq.process import Lifeline, Setup
+from api.access import Access
 from api.server import routes
 from api.server.context import ServerContext
 from api.server.live import Live
@@ -22,7 +23,7 @@ from api.server.routes.dashboard import STATIC
 from dsp.arrays import DataError
 
 
-def create_app(setup: Setup, lifeline: Lifeline) -> FastAPI:
+def create_app(access: Access, setup: Setup, lifeline: Lifeline) -> FastAPI:
     live = Live(setup.bus)
 
     @contextlib.asynccontextmanager
@@ -37,7 +38,7 @@ def create_app(setup: Setup, lifeline: Lifeline) -> FastAPI:
     # FastAPI's own documentation pages load scripts from the internet, which a field site lacks.
     app = FastAPI(title="Spinwell", version=__version__, lifespan=lifespan, docs_url=None, redoc_url=None)
     app.state.context = ServerContext(setup, live)
-    app.add_middleware(TrustedHostMiddleware, allowed_hosts=["127.0.0.1", "localhost"])
+    app.add_middleware(TrustedHostMiddleware, allowed_hosts=[access.host, "localhost"])
     app.add_exception_handler(InputError, refuse)
     app.add_exception_handler(DataError, refuse)
     for router in offered(routes, "router"):
@@ -46,9 +47,12 @@ def create_app(setup: Setup, lifeline: Lifeline) -> FastAPI:
     return app
 
 
-def serve(listener: socket.socket, setup: Setup, lifeline: Lifeline) -> None:
+def serve(listener: socket.socket, access: Access, setup: Setup, lifeline: Lifeline) -> None:
     config = uvicorn.Config(
-        create_app(setup, lifeline), log_level="warning", timeout_graceful_shutdown=2, ws_per_message_deflate=False
+        create_app(access, setup, lifeline),
+        log_level="warning",
+        timeout_graceful_shutdown=2,
+        ws_per_message_deflate=False,
     )
     server = uvicorn.Server(config)
 

@@ -10,7 +10,7 @@ from picosdk.constants import PICO_STATUS_LOOKUP
 
 from drivers.digitizers.ps4000_wrapper import load_wrapper
 from drivers.errors import InstrumentError, LimitError, LinkError
-from drivers.roles import Block
+from drivers.roles.digitizer import Block
 
 RANGES_V = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0)
 FULL_SCALE_COUNT = 32767  # other ps4000 models use 32764

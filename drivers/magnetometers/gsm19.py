@@ -2,7 +2,7 @@
 
 import re
 
-from drivers.roles import FieldReading
+from drivers.roles.magnetometer import FieldReading
 from drivers.serial_lines import SerialLines
 
 EARTH_FIELD_NT = (15_000.0, 120_000.0)

@@ -7,7 +7,7 @@ while anything changes, every setting is read back, and `APPLy`, which switches 
 import math
 
 from drivers.errors import InstrumentError, LimitError, LinkError
-from drivers.roles import Burst
+from drivers.roles.transmitter import Burst
 from drivers.transmitters.dialects import Dialect
 from drivers.transmitters.limits import Limits
 from drivers.transmitters.scpi import Link

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from drivers.errors import LimitError
-from drivers.roles import Burst
+from drivers.roles.transmitter import Burst
 
 
 @dataclass(frozen=True)

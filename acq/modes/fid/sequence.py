@@ -9,7 +9,7 @@ from acq.engine.steps import Checkpoint, Plan, ReadLarmor, Remember
 from acq.modes.fid.step import RecordDecay
 from acq.modes.mode import Context
 from acq.typed import Model
-from drivers.roles import Burst
+from drivers.roles.transmitter import Burst
 
 _DEFAULT_MOMENTS_AS = tuple(round(float(moment), 3) for moment in np.geomspace(0.1, 6.0, 12))
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from acq.engine.steps import Step, transmitter_limits
 from acq.rig import Rig
-from drivers.roles import Burst
+from drivers.roles.transmitter import Burst
 
 if TYPE_CHECKING:
     from acq.engine.station import Station

@@ -5,8 +5,8 @@ from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
+from acq.rig.transmitter import TransmitterConfig
 from acq.typed import Model, read_toml, validate
-from drivers.transmitters.limits import Limits
 
 Role = Literal["signal", "reference", "current"]
 
@@ -35,23 +35,6 @@ class PicoScopeConfig(Model):
     @property
     def inputs(self) -> int:
         return 2
-
-
-class TransmitterConfig(Model):
-    dialect: Literal["keysight", "rigol"]
-    resource: str
-    channel: Literal[1, 2] = 1
-    timeout_s: PositiveFloat = 2.0
-    command_pause_s: float = Field(0.0, ge=0, le=1)
-    amps_per_volt: PositiveFloat
-    max_current_a: PositiveFloat
-    max_duty: float = Field(gt=0, le=0.5)
-    max_pulse_s: PositiveFloat = 0.1
-    band_hz: tuple[PositiveFloat, PositiveFloat] = (800.0, 3000.0)
-
-    @property
-    def limits(self) -> Limits:
-        return Limits(self.amps_per_volt, self.max_current_a, self.max_duty, self.max_pulse_s, self.band_hz)
 
 
 class Gsm19Config(Model):

@@ -1,4 +1,4 @@
-"""One protocol per role. The daemon knows instruments only through these."""
+"""What samples the loops."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,8 +6,6 @@ from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-
-PROTON_HZ_PER_T = 42.57638543e6  # CODATA, shielded proton
 
 
 @dataclass(frozen=True)
@@ -40,56 +38,5 @@ class Digitizer(Protocol):
     def open(self) -> None: ...
     def read(self) -> list[Block]:
         """Whatever has arrived, without waiting."""
-
-    def close(self) -> None: ...
-
-
-@dataclass(frozen=True)
-class Burst:
-    """One pulse of a whole number of carrier cycles."""
-
-    frequency_hz: float
-    cycles: int
-    current_a: float  # peak
-    inverted: bool = False
-
-    @property
-    def length_s(self) -> float:
-        return self.cycles / self.frequency_hz
-
-
-class Transmitter(Protocol):
-    identity: str
-
-    def open(self) -> None:
-        """Connect, and switch the output off before anything else."""
-
-    def arm(self, burst: Burst) -> None:
-        """Configure with the output off, read everything back, then switch the output on."""
-
-    def fire(self) -> None: ...
-    def make_safe(self) -> None:
-        """Switch the output off and confirm it, or raise."""
-
-    def close(self) -> None: ...
-
-
-@dataclass(frozen=True)
-class FieldReading:
-    field_t: float | None  # None where the line held no number to trust
-    fault: str | None  # why the reading must not be used
-    line: str
-
-    @property
-    def larmor_hz(self) -> float | None:
-        return None if self.fault or self.field_t is None else PROTON_HZ_PER_T * self.field_t
-
-
-class Magnetometer(Protocol):
-    identity: str
-
-    def open(self) -> None: ...
-    def read(self) -> list[FieldReading]:
-        """The readings that arrive within a fraction of a second."""
 
     def close(self) -> None: ...

@@ -1,0 +1,1 @@
+"""One protocol per role. The daemon knows instruments only through these."""

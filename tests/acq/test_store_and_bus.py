@@ -1,0 +1,103 @@
+import contextlib
+import sqlite3
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+
+from acq import blocks as codec
+from acq.bus import FrameError, Message
+from acq.engine.health import Health
+from acq.engine.stream import SampleStream
+from acq.errors import InputError
+from acq.instruments import digitizer
+from acq.rig import Rig
+from acq.store.reader import RunReader
+from acq.store.writer import RunWriter
+from drivers.roles.digitizer import Block
+from hardware_sim.bench import Bench
+from tests.support.rigs import wait_for
+
+HEADER = {
+    "sample_rate_hz": 1000.0,
+    "rig": {"channels": [{"role": "signal", "gain": 10.0}, {"role": "current", "gain": 1}]},
+}
+
+
+def block(first, *counts):
+    return Block(first, np.array([counts, counts], np.int16), (0.5, 1.0), 32767, (False, False))
+
+
+@pytest.fixture
+def path(tmp_path):
+    with contextlib.closing(RunWriter.create(tmp_path / "a run.spinwell", HEADER)) as writer:
+        writer.add_blocks([block(0, 20, 32767, -32768), block(5, 40, 60)])
+        writer.add_entry("event", {"event": "paused"})
+    return writer.path
+
+
+def test_gaps_lost_and_clipped_samples_come_back_as_nan(path):
+    with RunReader(path) as run:
+        np.testing.assert_array_equal(run.samples(0, 8, [0])[0], [1, *[np.nan] * 4, 2, 3, np.nan])
+        assert [(entry.kind, entry.sample) for entry in run.entries(after=1)] == [("event", 7)]
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ("UPDATE blocks SET counts = zeroblob(8) WHERE number = 2", "block 2 fails its checksum"),
+        ("UPDATE journal SET data = '{}' WHERE number = 2", "entry 2 fails its checksum"),
+        ("PRAGMA user_version = 99", "upgrade Spinwell"),
+        ("PRAGMA application_id = 1", "not a Spinwell run"),
+    ],
+)
+def test_damage_is_named(path, change, complaint):
+    with contextlib.closing(sqlite3.connect(path)) as db, db:
+        db.execute(change)
+    with pytest.raises(InputError, match=complaint), RunReader(path) as run:
+        run.entries()
+        run.samples(0, 8, [0])
+
+
+def test_a_run_is_never_overwritten(path):
+    with pytest.raises(InputError, match="exists"):
+        RunWriter.create(path, HEADER)
+
+
+def test_a_block_is_on_disk_before_it_is_published(tmp_path):
+    writer, found = RunWriter.create(tmp_path / "run.spinwell", HEADER), []
+
+    class Checking:
+        def send(self, _topic, data, raw):
+            published = codec.decode(data, raw)
+            with RunReader(writer.path) as run:
+                stored = next(run.blocks(published.first_sample, published.stop_sample), None)
+            found.append((published.first_sample, stored is not None and stored.counts.tobytes() == raw))
+
+    with Bench(speed=5) as bench:
+        rig = Rig(**bench.rig)
+        with contextlib.closing(SampleStream(rig, digitizer(rig), Checking(), Health())) as stream:
+            first = stream.record_into(writer)
+            wait_for(lambda: len(found) > 20)
+    writer.close()
+    assert {stored for sample, stored in found if sample >= first} == {True}
+
+
+@given(arrays(st.sampled_from(["<i2", "<i4"]), array_shapes(min_dims=2, max_dims=2)), st.integers(0, 2**50))
+def test_a_block_survives_the_wire(counts, first):
+    sent = Block(first, counts, (1e-6,) * len(counts), 32767, (True,) * len(counts))
+    message = Message.parse(Message("block", *codec.encode(sent)).frames())
+    received = codec.decode(message.data, message.raw)
+    assert (received.counts == counts).all()
+    assert (received.stop_sample, received.volts_per_count) == (sent.stop_sample, sent.volts_per_count)
+
+
+@given(st.lists(st.binary() | st.binary().map(lambda tail: b"\x01" + tail) | st.just(b'\x01{"a":1}'), max_size=4))
+def test_any_frames_are_a_message_or_a_frame_error(frames):
+    try:
+        message = Message.parse(frames)
+    except FrameError:
+        return
+    assert Message.parse(message.frames()) == message

@@ -1,0 +1,56 @@
+"""The bench with an engine in this process, or with the whole daemon."""
+
+import contextlib
+import time
+
+import httpx
+
+from acq.bus import Hub, Publisher
+from acq.engine.engine import Engine
+from acq.engine.hardware import Hardware
+from acq.modes.request import RunRequest
+from acq.rig import Rig
+from api.daemon import Daemon
+
+PATIENCE_S = 120  # only a failing test waits this long, however busy the machine
+QUICK = {"moments_as": [0.5, 2.0], "stacks": 2, "record_s": 0.3, "noise_s": 0.1, "recovery_s": 0.5}
+
+
+def wait_for(condition, what="the condition"):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.02)
+    return value
+
+
+@contextlib.contextmanager
+def engine_on(bench, data_dir):
+    with (
+        contextlib.closing(Hub()) as hub,
+        contextlib.closing(Publisher(hub.address)) as publisher,
+        contextlib.closing(Hardware(Rig(**bench.rig), publisher)) as hardware,
+        contextlib.closing(Engine(hardware, publisher, data_dir)) as engine,
+    ):
+        yield engine
+
+
+def run_to_end(engine, settings, mode="fid", **request):
+    run = engine.start(RunRequest(mode=mode, settings=settings, **request))
+    assert run.ended.wait(PATIENCE_S)
+    return run
+
+
+@contextlib.contextmanager
+def daemon_on(bench, data_dir):
+    """Yields the daemon, and an HTTP client whose paths start after /api/v1."""
+    with (
+        Daemon(Rig(**bench.rig), data_dir, port=0) as daemon,
+        httpx.Client(base_url=f"{daemon.url}/api/v1", timeout=PATIENCE_S, trust_env=False) as http,
+    ):
+        yield daemon, http
+
+
+def ended_run(http):
+    """The status of the current run, once it is over."""
+    return wait_for(lambda: (run := http.get("/status").json()["run"]) and run["outcome"] and run, "the run's end")
