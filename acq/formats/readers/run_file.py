@@ -1,12 +1,14 @@
 """Spinwell's own run files."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from acq.formats.sources import Reader
+from acq.errors import InputError
+from acq.formats.sources import DecayFile, Reader
 from acq.jsonable import Document
+from dsp.fid.records import Record
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,24 @@ class RunFile:
         from acq.modes.follower import process_run
 
         return process_run(self.path, overrides)
+
+    def decays(self) -> DecayFile:
+        """The decays stored so far."""
+        from acq.modes.fid.analysis import geometry_of, record_of
+        from acq.store.reader import RunReader
+
+        with RunReader(self.path) as run:
+            header, entries = run.header, run.entries("decay")
+            if not entries:
+                raise InputError(f"{self.path}: this {header['mode']} run holds no decays to use; give a sounding")
+            geometry = geometry_of(run, entries[0])
+
+        def records() -> Iterator[Record]:
+            with RunReader(self.path) as run:
+                yield from (record_of(run, entry) for entry in entries)
+
+        site = {key: value for key, value in (header.get("site") or {}).items() if value is not None}
+        return DecayFile(geometry, records, site, format="run", processing=header["processing"])
 
 
 READER = Reader(
