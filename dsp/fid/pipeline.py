@@ -105,7 +105,8 @@ class Pipeline:
         self._choices = Choices(self.settings)
         self._tallies: dict[int, _Tally] = {}
 
-    def add(self, record: Record) -> None:
+    def add(self, record: Record) -> Budget | None:
+        """Returns what the record's noise was made of; None if it was unusable."""
         if record.samples_v.ndim != 2 or record.samples_v.shape[1] != self.geometry.samples:
             raise DataError(f"a record has shape {record.samples_v.shape}, not (channels, {self.geometry.samples})")
         if record.moment not in self._tallies:
@@ -117,6 +118,7 @@ class Pipeline:
             self._choices.add(cleaned.budget)
             if self.settings.stacking != "weighted":
                 tally.shots.append(cleaned.shot)
+        return cleaned.budget if cleaned else None
 
     def result(self) -> Sounding:
         moments = tuple(self._moment(index) for index in sorted(self._tallies))

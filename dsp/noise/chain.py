@@ -103,8 +103,7 @@ class Cleaner:
             finder = SpikeFinder(self._geometry.sample_rate_hz, None)
             for _ in range(2):
                 wanted = mixer.up(self._smooth(*mixer.down(samples, present & ~spikes)), len(raw))[None]
-                energy = finder.energy(samples - wanted, present)
-                spikes = finder.find(energy, present, past.ensemble, np.abs(0.05 * wanted) ** 2)
+                spikes, energy = finder.find(samples[None], present, past.ensemble, wanted)
             past.ensemble.energies.append(energy)
         good = present & ~spikes
         return Wideband(samples, good, samples, good, spikes, (), False, None, [0])

@@ -1,8 +1,11 @@
 """Find a supply's fundamental from the comb of its harmonics."""
 
+from collections.abc import Sequence
+from functools import cached_property
+
 import numpy as np
 
-from dsp.arrays import Real
+from dsp.arrays import Mask, Real
 from dsp.noise.spectrum import Spectrum
 
 GRID_HZ = (45.0, 65.0)
@@ -13,19 +16,35 @@ _SIGNIFICANT, _STILL_THERE = 6.0, 4.5  # standard deviations of the comb's score
 
 
 class CombSearch:
-    """`ignore_hz` is a band that may hold signal."""
-
-    def __init__(self, spectrum: Spectrum, record_s: float, ignore_hz: tuple[float, float] | None) -> None:
+    def __init__(
+        self,
+        spectrum: Spectrum,
+        record_s: float,
+        ignore_hz: tuple[float, float] | None,
+        fitted_hz: Sequence[float] = (),
+    ) -> None:
+        """`ignore_hz` is a band that may hold signal. What is left of the `fitted_hz` supplies is no new comb."""
         self._step_hz, self._record_s = spectrum.step_hz, record_s
         self._prominence = spectrum.prominence()[: int(_TOP_HZ / spectrum.step_hz)]
         if ignore_hz:
             self._prominence[max(0, int(ignore_hz[0] / self._step_hz)) : int(ignore_hz[1] / self._step_hz) + 1] = 1.0
-        # The logarithm lets many lines outvote one strong one.
-        score = np.log1p(self._prominence)
-        self._score = (score - score.mean()) / max(score.std(), 1e-9)
+        for fundamental_hz in fitted_hz:
+            turns = np.arange(len(self._prominence)) * (self._step_hz / fundamental_hz)
+            self._prominence[np.abs(turns - np.rint(turns)) < min(0.15, 2.5 / record_s / fundamental_hz)] = 1.0
+        self._power, self._flank = spectrum.power, max(1, round(min(3 / record_s, 25.0) / self._step_hz))
+
+    @cached_property
+    def _score(self) -> Real:
+        score = np.log1p(self._prominence)  # so that many lines outvote one strong one
+        return np.asarray((score - score.mean()) / max(score.std(), 1e-9))
+
+    def _are_lines(self, at: np.ndarray, prominence: float) -> Mask:
+        """Peaks, as opposed to the skirt of a strong decay or of a filter."""
+        flanks = np.maximum(*(self._power.take(at + side, axis=1, mode="clip") for side in (-self._flank, self._flank)))
+        return np.asarray((self._prominence[at] > prominence) & (self._power[:, at] > 3 * flanks).any(axis=0))
 
     def has_lines(self) -> bool:
-        return bool((self._prominence > _LINE).any())
+        return bool(self._are_lines(np.flatnonzero(self._prominence > _LINE), _LINE).any())
 
     def near(self, expected_hz: float, reach_hz: float) -> float | None:
         """A known supply's fundamental in this record, if it still shows."""
@@ -52,9 +71,10 @@ class CombSearch:
         spans = sorted({min(span, len(orders)) for span in (4, 12, 36, len(orders))})
         totals = np.array([scores[:span].sum(axis=0) / np.sqrt(span) for span in spans])
         span, trial = np.unravel_index(np.argmax(totals), totals.shape)
-        strong = self._prominence[lines[:, trial]] > _LINE / 2
-        if strong.sum() < 3 and not (strong[0] and self._prominence[lines[0, trial]] > 10 * _LINE):
-            return low_hz, 0.0  # any line or two fit some fundamental
+        strong = self._are_lines(lines[:, trial], _LINE / 2)
+        # A few lines fit some fundamental by chance, unless they are its first.
+        if strong.sum() < 6 and strong[:12].sum() < 3 and not self._are_lines(lines[:1, trial], 10 * _LINE).any():
+            return low_hz, 0.0
         return _peak(trials_hz, totals[span], int(trial)), float(totals[span, trial])
 
 

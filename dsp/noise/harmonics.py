@@ -98,7 +98,11 @@ class Supply:
         wander = np.zeros_like(self._wander)
         wander[:kept] = np.linalg.solve(factor[:kept, :kept].T, evidence[:kept])
         wander[0] = 0  # a constant phase is the coefficients' to fit
-        step, self._wander = wander - self._wander, wander
-        self.theta_rad = self._straight_rad + wander[:kept] @ self._basis[:kept]
+        step = wander - self._wander
+        # The step is linear in theta, which holds only while the harmonics that steer turn by under a radian.
+        typical_order = np.sqrt(2 * information / (scale * power * trust).sum())
+        step *= min(1.0, 1.5 / (typical_order * np.abs(step @ coarse).max() + 1e-12))
+        self._wander = self._wander + step
+        self.theta_rad = self._straight_rad + self._wander @ self._basis
         self._comb = Comb(self.theta_rad, len(self.orders) - 1)
         return float(step @ curvature @ step)

@@ -3,7 +3,7 @@
 Spikes bias the harmonic fit, and small ones show only once the harmonics are gone, so the two steps take turns.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,7 +71,7 @@ class Separator:
             return Separation(residual, present, spikes, (), None)
         residual -= residual.sum(axis=1, keepdims=True) / np.count_nonzero(present)
         if self.finder:
-            spikes = self.finder.giants(self.finder.energy(residual, present), len(present))
+            spikes = self.finder.giants(residual, present)
         good = present & ~spikes
         modelling = self._harmonics and np.count_nonzero(good) >= _SHORTEST_S * self._rate_hz
         if modelling:
@@ -82,8 +82,7 @@ class Separator:
             if self.finder is None:
                 break
             wanted = signal(residual, good) if signal else None
-            energy = self.finder.energy(residual if wanted is None else residual - wanted, present)
-            found = self.finder.find(energy, present, ensemble, None if wanted is None else (0.05 * wanted) ** 2)
+            found, energy = self.finder.find(residual, present, ensemble, wanted)
             if np.array_equal(found, spikes):
                 break
             spikes, good = found, present & ~found
@@ -92,21 +91,26 @@ class Separator:
         self._known_hz = [supply.fundamental_hz for supply in supplies] or self._known_hz
         return Separation(residual, good, spikes, tuple(supplies), energy)
 
-    def _search(self, residual: Real, good: Mask, padding: int) -> tuple[Spectrum, CombSearch]:
+    def _search(
+        self, residual: Real, good: Mask, padding: int, fitted: Sequence[Supply] = ()
+    ) -> tuple[Spectrum, CombSearch]:
         spectrum = Spectrum.of(residual, good, self._rate_hz, padding)
-        return spectrum, CombSearch(spectrum, len(good) / self._rate_hz, self._ignore_hz)
+        fitted_hz = [supply.fundamental_hz for supply in fitted]
+        return spectrum, CombSearch(spectrum, len(good) / self._rate_hz, self._ignore_hz, fitted_hz)
 
     def _fit_known(self, residual: Real, good: Mask) -> list[Supply]:
         supplies: list[Supply] = []
         for known_hz in [self._mains_hz] if self._mains_hz else self._known_hz:
-            spectrum, search = self._search(residual, good, padding=2)
+            spectrum, search = self._search(residual, good, 2, supplies)
             self._add(search.near(known_hz, 1.0 if self._mains_hz else _DRIFT_HZ), spectrum, residual, good, supplies)
         self._converge(residual, good, supplies)
         return supplies
 
     def _fit_new(self, residual: Real, good: Mask, supplies: list[Supply]) -> None:
-        while not self._mains_hz and len(supplies) < MOST_SUPPLIES and self._search(residual, good, 1)[1].has_lines():
-            spectrum, search = self._search(residual, good, padding=2)
+        while not self._mains_hz and len(supplies) < MOST_SUPPLIES:
+            if not self._search(residual, good, 1, supplies)[1].has_lines():
+                return
+            spectrum, search = self._search(residual, good, 2, supplies)
             if not self._add(search.anywhere(), spectrum, residual, good, supplies):
                 return
             self._converge(residual, good, supplies)

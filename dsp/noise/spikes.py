@@ -40,7 +40,7 @@ class SpikeFinder:
         # The operator's gain is sin^2(2 pi f lag / rate), so a lag of one would be deaf at high sample rates.
         self._lag = max(1, round(sample_rate_hz / (4 * band_hz))) if band_hz else 0
 
-    def energy(self, samples: Samples, good: Mask) -> Real:
+    def _energy(self, samples: Samples, good: Mask) -> Real:
         """x[n]^2 - x[n - lag] x[n + lag], low-passed and thinned. Shaped (channels, steps)."""
         x, lag = samples * good, self._lag
         energy = (x * x.conj()).real
@@ -52,28 +52,36 @@ class SpikeFinder:
         smooth[:, :-1] += steps[:, 1:] / 2
         return np.asarray(smooth)
 
-    def giants(self, energy: Real, samples: int) -> Mask:
+    def giants(self, samples: Real, good: Mask) -> Mask:
         """Spikes that stand clear of unremoved harmonics, and of spikes that come with every mains cycle."""
+        energy = self._energy(samples, good)
         rank = int(0.98 * (energy.shape[1] - 1))
         ceiling = np.partition(energy, rank, axis=1)[:, rank, None]
-        return self._gaps(energy > 8 * ceiling, energy > 1.5 * ceiling, samples)
+        return self._gaps(energy > 8 * ceiling, energy > 1.5 * ceiling, len(good))
 
-    def find(self, energy: Real, good: Mask, ensemble: Ensemble | None = None, excused: Real | None = None) -> Mask:
-        """Samples within a spike in any channel. Energy under `excused`, per sample, never opens one."""
+    def find(
+        self, samples: Samples, good: Mask, ensemble: Ensemble | None = None, signal: Samples | None = None
+    ) -> tuple[Mask, Real]:
+        """The samples within a spike in any channel, and their energy for an `Ensemble`.
+
+        `signal` is an estimate of what is wanted. Neither it nor its likely error opens a spike.
+        """
+        energy = self._energy(samples if signal is None else samples - signal, good)
         seen = energy[:, good[:: self._size]]
         if seen.shape[1] < 8:
-            return np.zeros(len(good), bool)
+            return np.zeros(len(good), bool), energy
         middle = median(seen)
         spread = median(np.abs(seen - middle))
+        if signal is not None:
+            size = np.maximum.reduceat(np.abs(signal), np.arange(0, len(good), self._size), axis=1)
+            middle = middle + (0.1 * size + 0.02 * size.max(axis=1, keepdims=True)) ** 2
         threshold = np.broadcast_to(middle + _OPEN_MADS * spread, energy.shape)
-        if excused is not None:
-            threshold = threshold + excused[:, :: self._size]
         opens = energy > threshold
         if ensemble and opens.any():
             at = np.nonzero(opens)
             if (usual := ensemble.threshold(*at)) is not None:
                 opens[at] = energy[at] > np.minimum(usual, _MOST_EXCUSED * threshold[at])
-        return self._gaps(opens, energy > middle + _CLOSE_MADS * spread, len(good))
+        return self._gaps(opens, energy > middle + _CLOSE_MADS * spread, len(good)), energy
 
     def _gaps(self, opens: Mask, continues: Mask, samples: int) -> Mask:
         hit = np.zeros(samples, bool)

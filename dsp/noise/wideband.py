@@ -118,8 +118,7 @@ class WidebandCleaner:
             cleaned, good = transfer.cancel(parts.residual, parts.good)
         if transfer and finder:  # the shared noise hid the smaller spikes
             wanted = signal(cleaned[None], good) if signal else None
-            energy = finder.energy(cleaned[None] if wanted is None else cleaned - wanted, good)
-            spikes = finder.find(energy, good, None, None if wanted is None else (0.05 * wanted) ** 2)
+            spikes, _ = finder.find(cleaned[None], good, None, wanted)
             if spikes.any() and teacher is parts:
                 correlations = canceller.correlations(parts.residual, parts.good & ~spikes)
                 transfer = canceller.estimate(correlations) or transfer
