@@ -1,0 +1,204 @@
+"""Any recording as a stream of short pieces of noise, so that its length does not set the memory needed."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from acq.errors import InputError
+from acq.formats.npz import ZIP_MAGIC, ArrayFile
+from acq.formats.wav import is_wav, open_wav
+from acq.jsonable import Document
+from acq.store.reader import RunReader
+from dsp.arrays import Mask, Real
+from dsp.survey.piece import Piece, find_clipping
+
+PIECE_S = 2.0
+_MOST_PIECE_VALUES = 1 << 21
+_PULSE_LEAD_S, _RINGING_S = 0.002, 0.01
+_LEAST_PULSE_A = 0.1
+_HOLDS_SIGNAL = "there are no noise records, so the levels include any NMR signal"
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    volts_per_unit: float | None = None  # at the loop; None where the file does not say
+    area_m2: float | None = None  # of all turns together
+    low_pass: tuple[float, int] | None = None  # the analogue Butterworth filter's corner (Hz) and order
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The detection channel comes first. `pieces` may be called again, and reads only as far as it is iterated."""
+
+    path: Path
+    sample_rate_hz: float
+    channels: tuple[Channel, ...]
+    pieces: Callable[[], Iterator[Piece]]
+    larmor_hz: float | None = None
+    truncated: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+
+def open_recording(path: Path, piece_s: float = PIECE_S) -> Recording:
+    """Of a sounding, only the noise records are read if it has any; else its pulses are blanked."""
+    try:
+        head = b"folder"
+        if not path.is_dir():
+            with path.open("rb") as file:
+                head = file.read(16)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the path") from error
+    if is_wav(head):
+        return _wav(path, piece_s)
+    if head.startswith(b"SQLite format 3"):
+        return _run(path, piece_s)
+    return _arrays(path, piece_s) if head.startswith(ZIP_MAGIC) else _vendor(path, piece_s)
+
+
+def cuts(first: int, stop: int, rate_hz: float, channels: int, piece_s: float = PIECE_S) -> Iterator[tuple[int, int]]:
+    """Pieces of `piece_s`. A remainder of under half a piece joins the last."""
+    size = max(16, min(round(piece_s * rate_hz), _MOST_PIECE_VALUES // channels))
+    while first < stop:
+        end = stop if stop - first < 1.5 * size else first + size
+        yield first, end
+        first = end
+
+
+def run_channels(run: RunReader) -> tuple[Channel, ...]:
+    def described(wired: Document) -> Channel:
+        area_m2, corner_hz = wired.get("area_m2"), wired.get("low_pass_hz")
+        low_pass = (corner_hz, wired["low_pass_order"]) if corner_hz else None
+        return Channel(wired["name"], 1.0, area_m2 and area_m2 * wired["turns"], low_pass)
+
+    return tuple(described(run.channels[index]) for index in run.inputs("signal", "reference"))
+
+
+def run_pieces(run: RunReader, first: int, stop: int, piece_s: float = PIECE_S) -> Iterator[Piece]:
+    """The loops between two sample numbers, in volts."""
+    loops = run.inputs("signal", "reference")
+    for low, high in cuts(first, stop, run.sample_rate_hz, len(loops), piece_s):
+        volts = run.samples(low, high, loops)
+        clipped = np.zeros(volts.shape, bool)
+        for block in run.blocks(low, high) if np.isnan(volts).any() else ():
+            start = max(low, block.first_sample)
+            counts = block.counts[loops, start - block.first_sample : high - block.first_sample]
+            rows, columns = np.nonzero(np.abs(counts.astype(float)) == block.full_scale_count)
+            scales = np.array([block.volts_per_count[index] / run.channels[index]["gain"] for index in loops])
+            volts[rows, columns + start - low] = counts[rows, columns] * scales[rows]
+            clipped[rows, columns + start - low] = True
+        yield Piece(low / run.sample_rate_hz, volts, clipped)
+
+
+def _numbered(count: int, volts_per_unit: float | None) -> tuple[Channel, ...]:
+    return tuple(Channel(f"channel {index + 1}", volts_per_unit) for index in range(count))
+
+
+def _wav(path: Path, piece_s: float) -> Recording:
+    wav = open_wav(path)
+    rate_hz, truncated = wav.sample_rate_hz, wav.frames < wav.frames_promised
+
+    def pieces() -> Iterator[Piece]:
+        for first, stop in cuts(0, wav.frames, rate_hz, wav.channels, piece_s):
+            recorded = wav.read(first, stop)
+            yield Piece(first / rate_hz, recorded, find_clipping(recorded, wav.rails))
+
+    warning = f"truncated: it holds {wav.frames / rate_hz:.4g} s of {wav.frames_promised / rate_hz:.4g}; copy it again"
+    return Recording(path, rate_hz, _numbered(wav.channels, None), pieces, None, truncated, [warning] * truncated)
+
+
+def _pulses(current_a: Real, threshold_a: float, rate_hz: float, ringing_s: float) -> Mask:
+    """Samples from just before any current flows until it has rung down."""
+    flowed = np.r_[0, np.cumsum(~(np.abs(current_a) <= threshold_a))]
+    at = np.arange(len(current_a))
+    before = np.maximum(at - round(ringing_s * rate_hz), 0)
+    return np.asarray(flowed[np.minimum(at + 1 + round(_PULSE_LEAD_S * rate_hz), len(at))] > flowed[before])
+
+
+def _cut_rows(rows: Iterator[Real], rate_hz: float, piece_s: float) -> Iterator[Piece]:
+    """Separate records, timed as if they lay end to end."""
+    done = 0
+    for row in rows:
+        for first, stop in cuts(0, row.shape[1], rate_hz, len(row), piece_s):
+            yield Piece((done + first) / rate_hz, row[:, first:stop], find_clipping(row[:, first:stop]))
+        done += row.shape[1]
+
+
+def _arrays(path: Path, piece_s: float) -> Recording:
+    file = ArrayFile(path)
+    key = next((key for key in ("noise", "trains") if key in file.keys), "records")
+    shape, rate_hz = file.shape(key), file.scalar("sample_rate")
+    if not shape or 0 in shape:
+        raise file.complain(f"{key} has shape {shape}; its last axes must be channels and samples, none empty")
+    if key == "trains" and (len(shape) != 3 or file.shape("current") != (shape[0], shape[2])):
+        raise file.complain(f"trains has shape {shape}; it must be (trains, channels, samples), like current")
+
+    def rows() -> Iterator[Real]:
+        found = (np.atleast_2d(row) for row in file.rows(key, max(0, len(shape) - 2)))
+        if key != "trains":
+            yield from found
+            return
+        ringing_s = file.scalar("dead_time", may_be_zero=True) if "dead_time" in file.keys else _RINGING_S
+        for train, current_a in zip(found, file.rows("current", 1), strict=True):
+            threshold_a = max(0.1 * np.abs(current_a).max(), _LEAST_PULSE_A)
+            yield np.where(_pulses(current_a, threshold_a, rate_hz, ringing_s + _PULSE_LEAD_S), np.nan, train)
+
+    channels = _numbered(math.prod(shape[-2:-1]), 1.0)
+    larmor_hz = file.scalar("transmit_frequency") if "transmit_frequency" in file.keys else None
+    warnings = [_HOLDS_SIGNAL] * (key != "noise")
+    return Recording(path, rate_hz, channels, lambda: _cut_rows(rows(), rate_hz, piece_s), larmor_hz, False, warnings)
+
+
+def _vendor(path: Path, piece_s: float) -> Recording:
+    from acq.formats.sources import DecayFile, open_source
+
+    try:
+        source = open_source(path)
+    except InputError as error:
+        raise InputError(str(error).replace("; give it ", "; give it a WAV file, ")) from error
+    if not isinstance(source, DecayFile) or source.geometry.demodulated:
+        raise InputError(f"{path}: holds no samples on the carrier, so its noise cannot be split; give raw records")
+    if (first := next(source.records(), None)) is None:
+        raise InputError(f"{path}: holds no records; copy it again")
+    rate_hz, has_noise = source.geometry.sample_rate_hz, first.noise_v is not None
+
+    def pieces() -> Iterator[Piece]:
+        rows = (record.noise_v if has_noise else record.samples_v for record in source.records())
+        return _cut_rows((row for row in rows if row is not None), rate_hz, piece_s)
+
+    channels, warnings = _numbered(len(first.samples_v), 1.0), [_HOLDS_SIGNAL] * (not has_noise)
+    return Recording(path, rate_hz, channels, pieces, source.geometry.transmit_frequency_hz, False, warnings)
+
+
+def _quiet_stretches(entries: Sequence[Document]) -> list[tuple[int, int]]:
+    """Every mode marks the noise that it records with the same two keys."""
+    marked = [data for data in entries if data.get("noise_samples")]
+    return [(data["noise_first_sample"], data["noise_first_sample"] + data["noise_samples"]) for data in marked]
+
+
+def _run(path: Path, piece_s: float) -> Recording:
+    with RunReader(path) as run:
+        entries, rate_hz, channels = run.entries(), run.sample_rate_hz, run_channels(run)
+        stretches, monitor = _quiet_stretches([entry.data for entry in entries]), run.inputs("current")
+    tunings = [entry.data for entry in entries if entry.kind == "tuning"]
+    larmor_hz = next((data.get("larmor_hz") or data.get("transmit_frequency_hz") for data in tunings), None)
+
+    def pieces() -> Iterator[Piece]:
+        with RunReader(path) as run:
+            if stretches:
+                yield from itertools.chain.from_iterable(run_pieces(run, *span, piece_s) for span in stretches)
+                return
+            for piece in run_pieces(run, *run.span(), piece_s):
+                if monitor:
+                    first, lead = round(piece.start_s * rate_hz), round(_RINGING_S * rate_hz)
+                    current_a = run.samples(first - lead, first + piece.recorded.shape[1], monitor)[0]
+                    blanked = _pulses(current_a, _LEAST_PULSE_A, rate_hz, _RINGING_S)[lead:]
+                    piece.recorded[:, blanked], piece.clipped[:, blanked] = np.nan, False
+                yield piece
+
+    warnings = [_HOLDS_SIGNAL] * bool(monitor and not stretches)
+    return Recording(path, rate_hz, channels, pieces, larmor_hz, False, warnings)
