@@ -19,7 +19,18 @@ class TransmitterConfig(Model):
     max_duty: float = Field(gt=0, le=0.5)
     max_pulse_s: PositiveFloat = 0.1
     band_hz: tuple[PositiveFloat, PositiveFloat] = (800.0, 3000.0)
+    period_resolution_s: float = Field(1e-7, gt=0, le=1e-4)
+    accept_unbounded_trains: bool = False
+    accept_half_period_trains: bool = False
 
     @property
     def limits(self) -> Limits:
-        return Limits(self.amps_per_volt, self.max_current_a, self.max_duty, self.max_pulse_s, self.band_hz)
+        return Limits(
+            self.amps_per_volt,
+            self.max_current_a,
+            self.max_duty,
+            self.max_pulse_s,
+            self.band_hz,
+            accept_unbounded_trains=self.accept_unbounded_trains,
+            accept_half_period_trains=self.accept_half_period_trains,
+        )

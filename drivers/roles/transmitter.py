@@ -18,6 +18,20 @@ class Burst:
         return self.cycles / self.frequency_hz
 
 
+@dataclass(frozen=True)
+class Train:
+    """Equal pulses, timed by the instrument. An alternating train inverts every second one."""
+
+    burst: Burst
+    periods: int  # of the carrier, from the start of one pulse to the start of the next
+    pulses: int
+    alternating: bool = False
+
+    @property
+    def repetition_s(self) -> float:
+        return self.periods / self.burst.frequency_hz
+
+
 class Transmitter(Protocol):
     identity: str
 
@@ -27,8 +41,11 @@ class Transmitter(Protocol):
     def arm(self, burst: Burst) -> None:
         """Configure with the output off, read everything back, then switch the output on."""
 
+    def arm_train(self, train: Train) -> None:
+        """As `arm`; `fire` then starts the whole train."""
+
     def fire(self) -> None: ...
     def make_safe(self) -> None:
-        """Switch the output off and confirm it, or raise."""
+        """Switch the output off and confirm it, or raise. Any thread may call it, even while another arms."""
 
     def close(self) -> None: ...

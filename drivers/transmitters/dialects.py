@@ -13,6 +13,8 @@ class Dialect:
     fire: str
     extras: tuple[tuple[str, str], ...]  # settings that only this make has
     max_cycles: int
+    halt: str  # ends a train, which otherwise runs on behind an output that is off
+    waveform_points: int  # that a train may be drawn with; with none, the internal trigger repeats the burst
 
 
 DIALECTS = {
@@ -25,6 +27,8 @@ DIALECTS = {
         fire="*TRG",
         extras=(("TRIG{n}:COUN", "1"), ("TRIG{n}:DEL", "0")),
         max_cycles=100_000_000,
+        halt="ABOR",
+        waveform_points=65_536,
     ),
     "rigol": Dialect(
         makers=("rigol",),
@@ -35,5 +39,7 @@ DIALECTS = {
         fire=":SOUR{n}:BURS:TRIG",
         extras=((":SOUR{n}:BURS:IDLE", "CENTER"),),
         max_cycles=500_000,
+        halt=":SOUR{n}:BURS:TRIG:SOUR MAN",
+        waveform_points=0,
     ),
 }

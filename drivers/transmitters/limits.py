@@ -14,6 +14,8 @@ class Limits:
     max_pulse_s: float
     band_hz: tuple[float, float]
     level_vpp: tuple[float, float] = (0.002, 20.0)  # what the generators give into a high impedance
+    accept_unbounded_trains: bool = False
+    accept_half_period_trains: bool = False
 
     def drive_vpp(self, current_a: float) -> float:
         return 2 * current_a / self.amps_per_volt

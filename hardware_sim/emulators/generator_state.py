@@ -1,5 +1,6 @@
 """The settings of an emulated function generator, and the SCPI that reads and changes them."""
 
+import math
 import re
 from collections import deque
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ _SHORT_FORM = re.compile(r"([A-Z]{3})(?:[AEIOU][A-Z]+|([A-Z])[A-Z]*)")
 class Setting:
     name: str
     default: str | float
-    allowed: tuple[str, ...] | tuple[float, float]
+    allowed: tuple[str, ...] | tuple[float, float]  # empty for the name of a waveform
 
 
 _SWITCH = ("0", "1")
@@ -29,6 +30,7 @@ _COMMON = {
     "SOUR:BURS:STAT": Setting("burst", "0", _SWITCH),
     "SOUR:BURS:MODE": Setting("burst_mode", "TRIG", ("TRIG", "GAT")),
     "SOUR:BURS:PHAS": Setting("phase_deg", 0.0, (-360.0, 360.0)),
+    "SOUR:SWE:STAT": Setting("sweep", "0", _SWITCH),
 }
 MAKES = {
     "keysight": _COMMON
@@ -36,6 +38,11 @@ MAKES = {
         "SOUR:BURS:NCYC": Setting("cycles", 1.0, (1.0, 1e8)),
         "SOUR:BURS:INT:PER": Setting("period_s", 0.01, (1e-6, 8000.0)),
         "TRIG:SOUR": Setting("trigger", "IMM", ("IMM", "EXT", "TIM", "BUS")),
+        "TRIG:TIM": Setting("timer_s", 1.0, (1e-6, 8000.0)),
+        "SOUR:FUNC": Setting("shape", "SIN", ("SIN", "SQU", "RAMP", "ARB")),
+        "SOUR:FUNC:ARB": Setting("waveform", "EXP_RISE", ()),
+        "SOUR:FUNC:ARB:FILT": Setting("filter", "STEP", ("NORM", "STEP", "OFF")),
+        "SOUR:FUNC:ARB:SRAT": Setting("points_per_s", 40_000.0, (1e-6, 2.5e8)),
         "TRIG:COUN": Setting("trigger_count", 1.0, (1.0, 1e6)),
         "TRIG:DEL": Setting("trigger_delay_s", 0.0, (0.0, 1000.0)),
     },
@@ -63,6 +70,7 @@ class GeneratorState:
         self.settings = MAKES[make]
         self.errors: deque[str] = deque()
         self.values: dict[str, str | float] = {}
+        self.waveforms: dict[str, list[float]] = {}
         self.reset()
 
     def reset(self) -> None:
@@ -77,6 +85,34 @@ class GeneratorState:
         peak_v = self.number("level_vpp") * (0.5 if self.values["unit"] == "VPP" else 2**0.5)
         return peak_v / self._divider() * (-1 if self.values["polarity"] == "INV" else 1)
 
+    @property
+    def idle_v(self) -> float:
+        """The DC on the amplifier between bursts."""
+        first_point = math.sin(math.radians(self.number("phase_deg")))
+        level = {"CENTER": 0.0, "TOP": 1.0, "BOTTOM": -1.0}.get(str(self.values.get("idle")), first_point)
+        return level * self.open_circuit_peak_v + self.number("offset_v") / self._divider()
+
+    def store(self, argument: str) -> None:
+        """Take a waveform: its name, then its values."""
+        name, *texts = argument.upper().replace(" ", "").split(",")
+        try:
+            values = [float(text) for text in texts]
+        except ValueError:
+            return self.complain(-104, "Data type error")
+        if name in self.waveforms:
+            return self.complain(786, "Specified arb waveform already exists")
+        if not (8 <= len(values) <= 65_536 and max(map(abs, values)) <= 1):
+            return self.complain(-222, "Data out of range")
+        self.waveforms[name] = values
+        return None
+
+    def attribute(self, which: str, name: str) -> str | None:
+        if not any(values := self.waveforms.get(name.strip().upper(), [])):
+            self.complain(785, "Specified arb waveform does not exist")
+            return None
+        rms = math.sqrt(sum(value**2 for value in values) / len(values))
+        return f"{len(values):+d}" if which == "POIN" else f"{max(map(abs, values)) / rms:+.8E}"
+
     def complain(self, code: int, text: str) -> None:
         if len(self.errors) < _QUEUE_DEPTH:
             self.errors.append(f'{code},"{text}"')
@@ -90,15 +126,19 @@ class GeneratorState:
         value = self.values[setting.name]
         if isinstance(value, float):
             return f"{value:+.15E}" if self.make == "keysight" else f"{value:.6E}"
+        if not setting.allowed:
+            return f'"{value}"'
         return ("OFF", "ON")[int(value)] if self.make == "rigol" and setting.allowed == _SWITCH else value
 
     def write(self, setting: Setting, text: str) -> None:
         text = {"ON": "1", "OFF": "0", "INF": repr(INFINITE)}.get(text.upper(), text.upper())
         if isinstance(setting.default, str):
-            if text not in setting.allowed:
+            if text not in (setting.allowed or self.waveforms):
                 return self.complain(-224, "Illegal parameter value")
             self.values[setting.name] = text
-            return None
+            if text == "1" and setting.name in ("burst", "sweep"):  # each excludes the other
+                self.values["sweep" if setting.name == "burst" else "burst"] = "0"
+            return self._stretch_period()
         try:
             value = float(text)
         except ValueError:
@@ -111,8 +151,11 @@ class GeneratorState:
             value = min(max(value, low), high)
         divider = self._divider()
         self.values[setting.name] = value
-        # A new load rescales the level shown, silently; a period too short for its burst is stretched.
+        # A new load rescales the level shown, silently.
         self.values["level_vpp"] = self.number("level_vpp") * self._divider() / divider
+        return self._stretch_period()
+
+    def _stretch_period(self) -> None:
         shortest_s = self.number("cycles") / self.number("frequency_hz") + 2e-6
         if (
             self.values["burst"] == "1"
@@ -122,7 +165,6 @@ class GeneratorState:
             self.values["period_s"] = shortest_s
             if self.make == "keysight":
                 self.complain(-221, "Settings conflict; burst period increased to fit entire burst")
-        return None
 
     def _divider(self) -> float:
         return self.number("load_ohm") / (self.number("load_ohm") + 50)

@@ -1,8 +1,9 @@
 """The amplifier and transmitter loop: the current that really flows, and what it does to the receivers."""
 
+import math
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,23 +36,66 @@ class Emission:
         return -np.pi / 2 if self.current_a > 0 else np.pi / 2
 
 
+@dataclass(eq=False)
+class Repetition:
+    """A train: `first`, and again every `period_s` until there have been `count`."""
+
+    first: Emission
+    period_s: float
+    alternating: bool
+    count: float  # infinite where nothing bounds it
+    now_s: Callable[[], float]
+
+    def numbers(self, start_s: float, stop_s: float) -> range:
+        """Of the pulses that overlap this time and have begun."""
+        low = max(0.0, (start_s - self.first.end_s) / self.period_s)
+        high = min(self.count, (min(stop_s, self.now_s()) - self.first.start_s) / self.period_s)
+        return range(math.ceil(low), math.ceil(high))
+
+    def pulse(self, number: int) -> Emission:
+        first, sign = self.first, -1 if self.alternating and number % 2 else 1
+        return Emission(
+            first.start_s + number * self.period_s, first.frequency_hz, first.cycles, sign * first.current_a
+        )
+
+
 class TransmitterLoop:
     """Also the `Source` of the pulse's breakthrough and ring-down."""
 
     def __init__(self, amps_per_volt: float = 19.3, rise_s: float = 0.0002, ring_s: float = 0.0004) -> None:
         self.amps_per_volt, self.rise_s, self.ring_s = amps_per_volt, rise_s, ring_s
-        self.emitted = 0
+        self.trains: list[Repetition] = []
+        self._singles = 0
         self._emissions: deque[Emission] = deque(maxlen=_REMEMBERED_PULSES)
         self._lock = threading.Lock()
 
-    def drive(self, start_s: float, frequency_hz: float, cycles: float, peak_v: float) -> None:
+    @property
+    def emitted(self) -> int:
+        """Pulses so far, those of trains included."""
+        return self._singles + sum(len(train.numbers(-np.inf, np.inf)) for train in self.trains)
+
+    def amplified(self, start_s: float, frequency_hz: float, cycles: float, peak_v: float) -> Emission:
+        """The supply sags under load, so the nominal moment is not the true one."""
         wanted_a = self.amps_per_volt * peak_v
-        with self._lock:  # the supply sags under load, so the nominal moment is not the true one
-            self._emissions.append(Emission(start_s, frequency_hz, cycles, wanted_a / (1 + abs(wanted_a) / 4000)))
-            self.emitted += 1
+        return Emission(start_s, frequency_hz, cycles, wanted_a / (1 + abs(wanted_a) / 4000))
+
+    def drive(self, start_s: float, frequency_hz: float, cycles: float, peak_v: float) -> None:
+        with self._lock:
+            self._emissions.append(self.amplified(start_s, frequency_hz, cycles, peak_v))
+            self._singles += 1
+
+    def cut(self) -> None:
+        """No train begins another pulse."""
+        for train in self.trains[-1:]:
+            train.count = len(train.numbers(-np.inf, np.inf))
+
+    def pulses(self, start_s: float = -np.inf, stop_s: float = np.inf) -> list[Emission]:
+        """Single pulses and those of trains that overlap this time, oldest first."""
+        repeated = [train.pulse(number) for train in self.trains for number in train.numbers(start_s, stop_s)]
+        return sorted(self.emissions(start_s, stop_s) + repeated, key=lambda pulse: pulse.start_s)
 
     def emissions(self, start_s: float = -np.inf, stop_s: float = np.inf) -> list[Emission]:
-        """Those that overlap this time, oldest first."""
+        """The single pulses that overlap this time, oldest first."""
         found = []
         with self._lock:
             for emission in reversed(self._emissions):
@@ -70,7 +114,7 @@ class TransmitterLoop:
 
     def _carrier(self, grid: Grid, lag_s: float, lead_rad: float) -> Volts:
         wave = np.zeros(grid.count)
-        for pulse in self.emissions(grid.start_s - 30 * lag_s, grid.stop_s):
+        for pulse in self.pulses(grid.start_s - 30 * lag_s, grid.stop_s):
             during = grid.between(pulse.start_s, pulse.end_s + 30 * lag_s)
             age_s = grid.t_s[during] - pulse.start_s
             envelope = np.exp(-np.maximum(grid.t_s[during] - pulse.end_s, 0) / lag_s) - np.exp(-age_s / lag_s)

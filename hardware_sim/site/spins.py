@@ -1,0 +1,105 @@
+"""The water's answer to a train of pulses, by Bloch's equations.
+
+In the frame of the pulse, with m = Mx + i My and an offset d from the carrier:
+dm/dt = (2 pi i d - 1/T2) m + w1 Mz and dMz/dt = (1 - Mz)/T1 - w1 Re m. Each train starts from equilibrium.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hardware_sim.site.ground import EarthField
+from hardware_sim.site.loop import Repetition, TransmitterLoop
+from hardware_sim.site.scene import Grid, Receiver, Volts
+
+Envelope = NDArray[np.complex128]
+_FLIP_ANGLES, _ISOCHROMATS = 16, 101
+_SETTLED_T1 = 14.0
+_AUDIBLE_S, _KNOT_S = 3.0, 0.001
+
+
+@dataclass(frozen=True)
+class Aquifer:
+    full_v: float = 6e-7  # were all of it tipped by a right angle
+    flip_rad_per_as: float = 1.6  # at its middle
+    flip_spread: float = 0.5  # standard deviation of the flip angle's logarithm
+    t1_s: float = 0.5
+    t2_s: float = 0.35
+    t2star_s: float = 0.2
+    phase_rad: float = 0.5
+
+
+class Response:
+    """The envelope after each pulse of one train, in volts and relative to that pulse's current."""
+
+    def __init__(self, aquifer: Aquifer, train: Repetition, larmor_hz: float) -> None:
+        pulse, gap_s = train.first, train.period_s - train.first.cycles / train.first.frequency_hz
+        spread = np.linspace(-2.5, 2.5, _FLIP_ANGLES)
+        shares = np.exp(-(spread**2) / 2) / np.exp(-(spread**2) / 2).sum()
+        tipping = aquifer.flip_rad_per_as * abs(pulse.current_a) * np.exp(aquifer.flip_spread * spread)
+        quantiles = (np.arange(_ISOCHROMATS) + 0.5) / _ISOCHROMATS - 0.5  # of a Lorentzian line
+        turning = 2 * np.pi * (larmor_hz - pulse.frequency_hz)
+        turning = turning + (1 / aquifer.t2star_s - 1 / aquifer.t2_s) * np.tan(np.pi * quantiles)
+        during = _propagator(aquifer, tipping[:, None], turning, train.period_s - gap_s)
+        between = _propagator(aquifer, np.zeros((1, 1)), turning, gap_s)
+        turn = (
+            2 * np.pi * pulse.frequency_hz * train.period_s + np.pi * train.alternating
+        )  # into the next pulse's frame
+        reframe = np.eye(4)
+        reframe[:2, :2] = [[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]]
+        repetition, state = during @ reframe @ between, during @ np.array([[0.0], [0.0], [1.0], [1.0]])
+        tipped = []
+        for _ in range(int(_SETTLED_T1 * aquifer.t1_s / train.period_s) + 1):
+            tipped.append(shares @ (state[..., 0, 0] + 1j * state[..., 1, 0]))
+            state = repetition @ state
+        self._tipped = np.array(tipped) * aquifer.full_v * np.exp(1j * aquifer.phase_rad) / _ISOCHROMATS
+        self._knots_s = np.arange(0, max(_AUDIBLE_S, train.period_s) + _KNOT_S, _KNOT_S)
+        self._decays = np.exp(np.outer(self._knots_s, 1j * turning - 1 / aquifer.t2_s))
+
+    def envelope_v(self, number: int, age_s: Volts) -> Envelope:
+        """At these times after the end of this pulse; any late pulse gives the steady state."""
+        knots = slice(int(age_s.min() / _KNOT_S), int(age_s.max() / _KNOT_S) + 2)
+        values = self._decays[knots] @ self._tipped[min(number, len(self._tipped) - 1)]
+        return np.asarray(np.interp(age_s, self._knots_s[knots], values))
+
+
+def _propagator(aquifer: Aquifer, tipping: Volts, turning: Volts, duration_s: float) -> Volts:
+    """exp(rates t) on (Mx, My, Mz, 1), by squaring a very short step."""
+    rates = np.zeros((len(tipping), len(turning), 4, 4))
+    rates[..., 0, 0] = rates[..., 1, 1] = -1 / aquifer.t2_s
+    rates[..., 2, 2], rates[..., 2, 3] = -1 / aquifer.t1_s, 1 / aquifer.t1_s
+    rates[..., 0, 1], rates[..., 1, 0] = -turning, turning
+    rates[..., 0, 2], rates[..., 2, 0] = tipping, -tipping
+    step = rates * duration_s / 2**18
+    return np.asarray(np.linalg.matrix_power(np.eye(4) + step + step @ step / 2, 2**18))
+
+
+_response = lru_cache(maxsize=4)(Response)
+
+
+@dataclass(frozen=True)
+class DrivenWater:
+    """The `Source` of what trains excite. The Larmor frequency is held for the length of each."""
+
+    field: EarthField
+    loop: TransmitterLoop
+    aquifer: Aquifer = Aquifer()
+
+    def response(self, train: Repetition) -> Response:
+        return _response(self.aquifer, train, self.field.larmor_hz(train.first.start_s))
+
+    def render(self, grid: Grid, receivers: Sequence[Receiver]) -> Volts:
+        volts = np.zeros(grid.count)
+        for train in self.loop.trains:
+            numbers = train.numbers(grid.start_s - _AUDIBLE_S, grid.stop_s)
+            for number in numbers[-2 - int((grid.stop_s - grid.start_s) / train.period_s) :]:
+                pulse = train.pulse(number)
+                silent_s = pulse.start_s + train.period_s if number + 1 < train.count else pulse.end_s + _AUDIBLE_S
+                after = grid.between(pulse.end_s, silent_s)
+                if len(age_s := grid.t_s[after] - pulse.end_s):
+                    carrier = np.exp(1j * (2 * np.pi * pulse.frequency_hz * age_s + pulse.end_phase_rad))
+                    volts[after] += (self.response(train).envelope_v(number, age_s) * carrier).real
+        return np.outer([float(receiver.coincident) for receiver in receivers], volts)
