@@ -14,6 +14,6 @@ def modes() -> dict[str, Mode]:
 
 
 def find_mode(name: object) -> Mode:
-    if not isinstance(name, str) or name not in modes():
+    if not isinstance(name, str) or name.lower() not in modes():
         raise InputError(f"mode {name!r:.40} is not known; choose one of {', '.join(modes())}")
-    return modes()[name]
+    return modes()[name.lower()]

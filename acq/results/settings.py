@@ -14,4 +14,4 @@ class _Holder(Model):
 def parse_settings(given: Mapping[str, Any], source: str) -> dict[str, Any]:
     """The given settings alone, checked and converted."""
     settings = validate(_Holder, {"processing": dict(given)}, source).processing
-    return {key: getattr(settings, key) for key in given}
+    return {key.lower(): getattr(settings, key.lower()) for key in given}

@@ -70,7 +70,7 @@ def fit_stack(stack: Stack, least_scale: float = 0.0) -> StackFit:
     single = _solve(space, normal, data, _search(space, normal, data))
     scale, freedom = _noise_scale(stack, single)
     best, double = single, None
-    if single.gain > 200 * scale:  # a weaker signal cannot show two decays
+    if single.gain > 200 * scale and _bend_gain(space, normal, data, single) > _SECOND_DECAY_GAIN / 4 * scale:
         trial = _solve(space, normal, data, _split(single.parameters))
         trial_scale, trial_freedom = _noise_scale(stack, trial)
         if trial.gain - single.gain > _SECOND_DECAY_GAIN * trial_scale and (trial.parameters[2::2] > 0).all():
@@ -89,6 +89,15 @@ def _search(space: SignalSpace, normal: Complex, data: Complex) -> Real:
     best = int(np.argmax(np.abs(match) ** 2 / energy))
     pole, amplitude = space.search_poles[best], match[best] / energy[best]
     return np.array([pole.imag / (2 * np.pi), np.angle(amplitude), abs(amplitude), -np.log(-pole.real)])
+
+
+def _bend_gain(space: SignalSpace, normal: Complex, data: Complex, single: _Solution) -> float:
+    """What a faster decay would gain to first order. It costs far less than fitting one that is not there."""
+    t_s, (offset_hz, phase_rad, _, log_t2star) = space.t_s - space.t_s[0], single.parameters
+    faster = np.exp(np.outer(t_s, 2j * np.pi * offset_hz - np.array([2.5, 10]) / np.exp(log_t2star)) + 1j * phase_rad)
+    jacobian = np.c_[single.jacobian, space.project(faster)]
+    slope = 2 * (jacobian.conj().T @ (data - normal @ single.coordinates)).real
+    return float(slope @ _inverse(2 * (jacobian.conj().T @ normal @ jacobian).real) @ slope)
 
 
 def _split(parameters: Real) -> Real:
@@ -139,7 +148,7 @@ def _solve(space: SignalSpace, normal: Complex, data: Complex, parameters: Real,
         slope -= prior * (current.parameters - centre)
         curvature = current.information + np.diag(prior)
         step = _inverse(curvature + damping * np.diag(np.diag(curvature))) @ slope
-        if step @ slope < 1e-5:
+        if step @ slope < 1e-4:
             break
         trial, trial_merit = evaluate(np.clip(current.parameters + step, low, high))
         if trial_merit > merit:

@@ -11,15 +11,14 @@ from dsp.fid.records import Geometry, Record
 from dsp.fid.settings import Settings
 from dsp.fid.space import SignalSpace
 from dsp.fid.stack import Shot
-from dsp.noise import narrowband
+from dsp.noise import narrowband, weights
 from dsp.noise.interference import Harmonics, Interference
 from dsp.noise.spikes import Ensemble, SpikeFinder, median, runs
 from dsp.noise.wideband import Wideband, WidebandCleaner
 
 _NARROWBAND = ("notch", "sinusoid", "block", "legchenko")
 _LEAST_USABLE = 0.25  # of a record
-_BURST_S, _BURST_POWER = 0.05, 2.5
-_DYNAMIC_RANGE = 1e-12  # of power; under it, what is left is our own rounding and not noise
+_DYNAMIC_RANGE = 1e-7  # of power; further under the signal lies our own rounding, which must not pass for noise
 _TYPICAL_T2STAR_S = 0.2  # the middle column of Legchenko's table
 
 
@@ -68,7 +67,9 @@ class Cleaner:
         if self._settings.harmonics in _NARROWBAND:
             method, residual_v, weight, columns = self._narrowband(record, mixer, residual_v, weight)
         smooth_v = self._smooth(residual_v, weight)
-        weight = weight / self._variance(residual_v, _less(residual_v, weight, columns) - smooth_v, weight, smooth_v)
+        width_s, least = self._bins.width_s, _DYNAMIC_RANGE * float(np.max(weight * np.abs(smooth_v) ** 2)) + 1e-300
+        noise_v = _less(residual_v, weight, columns) - smooth_v
+        weight = weight / max(weights.record_variance(noise_v, weight, width_s, self._settings.search_hz), least)
         harmonics = self._in_band(wide, mixer)
         amplitude_v = residual_v + sum(supply.shapes @ supply.fitted_v for supply in harmonics)
         tones: list[Complex] = []
@@ -77,7 +78,9 @@ class Cleaner:
         # With the harmonics themselves already subtracted, only their bends and the other lines remain to take out.
         steady_v = _less(residual_v - smooth_v, weight, columns[1::2] + tones if harmonics else columns + tones)
         clear_v = (steady_v - self._smooth(steady_v, weight) if columns or tones else steady_v) * (weight > 0)
-        weight = self._discount_bursts(clear_v, weight)
+        if wide.supplies:
+            weight = weights.follow_mains_cycle(clear_v, weight, self._at_bins(wide.supplies[0].theta_rad))
+        weight = weights.discount_bursts(clear_v, weight, width_s)
         shapes = np.hstack(columns + tones) if columns or tones else None
         budget = self._budget(record, mixer, wide, smooth_v, (clear_v, weight))
         return Cleaned(Shot(amplitude_v, weight, shapes), clear_v, replace(budget, filter=method, tones=len(tones)))
@@ -108,29 +111,13 @@ class Cleaner:
         good = present & ~spikes
         return Wideband(samples, good, samples, good, spikes, (), False, None, [0])
 
-    def _variance(self, amplitude_v: Complex, clear_v: Complex, weight: Real, smooth_v: Complex) -> float:
-        """Per unit of bin weight, from the median of the spectrum beside the signal, which lines do not move."""
-        power = np.abs(np.fft.fft(clear_v * np.sqrt(weight))) ** 2 / np.count_nonzero(weight)
-        distance_hz = np.abs(np.fft.fftfreq(len(weight), self._bins.width_s))
-        beside = (distance_hz > self._settings.search_hz + 5) & (distance_hz < self._settings.search_hz + 120)
-        power = power[beside] if np.count_nonzero(beside) >= 8 else power
-        typical = float(median(power)[0]) / np.log(2)
-        kept = power[power <= 5 * typical]  # a mean is steadier than the median; 0.966 undoes the cut
-        return max(
-            float(kept.mean()) / 0.966, _DYNAMIC_RANGE * float(np.mean(weight * np.abs(amplitude_v) ** 2)), 1e-300
-        )
-
-    def _discount_bursts(self, clear_v: Complex, weight: Real) -> Real:
-        """Lower the weight wherever the noise swells for longer than a spike."""
-        window = np.ones(min(len(weight), max(8, round(_BURST_S / self._bins.width_s))))
-        power = np.convolve(weight * np.abs(clear_v) ** 2, window, "same")
-        power /= np.maximum(np.convolve(weight > 0, window, "same"), len(window) / 2)
-        usual = max(1.0, float(median(power)[0]))
-        return np.asarray(weight / np.where(power > _BURST_POWER * usual, power / usual, 1.0))
+    def _at_bins(self, theta_rad: Real) -> Real:
+        size = self._bins.samples_per_bin
+        rows = theta_rad[: size * len(self._bins.t_s)].reshape(-1, size)
+        return np.asarray((rows[:, (size - 1) // 2] + rows[:, size // 2]) / 2)
 
     def _in_band(self, wide: Wideband, mixer: Mixer) -> list[Harmonics]:
         found, bins = [], self._bins
-        centres = bins.samples_per_bin * np.arange(len(bins.t_s)) + (bins.samples_per_bin - 1) / 2
         for supply in wide.supplies:
             offsets_hz = supply.fundamental_hz * supply.orders - mixer.frequency_hz
             inside = np.abs(offsets_hz) < min(0.48 / bins.width_s, 5 * supply.fundamental_hz)
@@ -140,8 +127,8 @@ class Cleaner:
             if wide.transfer and self._settings.references == "nearby":  # the references' fits took signal too
                 response = wide.transfer.response(orders * supply.fundamental_hz / self._geometry.sample_rate_hz)
                 fitted_v = fitted_v - (response * supply.coefficients[1:, inside]).sum(axis=0)
-            theta_rad = (supply.theta_rad[centres.astype(int)] + supply.theta_rad[np.ceil(centres).astype(int)]) / 2
-            shapes = np.empty((len(centres), len(orders)), complex)
+            theta_rad = self._at_bins(supply.theta_rad)
+            shapes = np.empty((len(theta_rad), len(orders)), complex)
             shapes[:, 0] = np.exp(1j * (orders[0] * theta_rad - mixer.centre_phase_rad))
             shapes[:, 1:] = np.exp(1j * theta_rad)[:, None]
             keys = [(round(supply.fundamental_hz), int(order)) for order in orders]

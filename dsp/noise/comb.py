@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp.arrays import Complex, Real
 
-_POINTS_PER_TOP_CYCLE = 64  # linear interpolation then errs by under 1e-3 at the top order, and 4 times less per octave
+_POINTS_PER_TOP_CYCLE = 40  # linear interpolation then errs by under 1e-3 at the top order, and 4 times less per octave
 
 
 class Comb:
@@ -49,6 +49,9 @@ class Comb:
     def gram(self, weights: Real) -> Complex:
         """The Toeplitz kernel of the normal equations: how gaps and the record's ends mix one order into another."""
         half = self.correlate(weights[None], 2 * self.orders)[0]
+        half[0] += 1e-3 * half[0] + 0.3 * (len(weights) - half[0]) * (
+            half[0] / len(weights)
+        )  # for phases that gaps hide
         return np.concatenate([half[:0:-1].conj(), half])
 
     def fit(self, weighted: Real, gram: Complex) -> Complex:
@@ -61,14 +64,13 @@ class Comb:
 
 
 def _conjugate_gradients(kernel: Complex, right: Complex, tolerance: float = 3e-3) -> Complex:
-    """A rough solve is enough, since callers refit their residual. The ridge covers phases that gaps always hide."""
-    ridge = 1e-3 * kernel[len(kernel) // 2].real
+    """A rough solve is enough, since callers refit their residual."""
     solution, residual, direction = np.zeros_like(right), right.copy(), right.copy()
     size = start = np.vdot(residual, residual).real
     for _ in range(30):
         if size <= tolerance**2 * start:
             break
-        image = np.convolve(kernel, direction, "valid") + ridge * direction
+        image = np.convolve(kernel, direction, "valid")
         step = size / np.vdot(direction, image).real
         solution += step * direction
         residual -= step * image

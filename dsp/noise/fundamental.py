@@ -24,7 +24,7 @@ class CombSearch:
         fitted_hz: Sequence[float] = (),
     ) -> None:
         """`ignore_hz` is a band that may hold signal. What is left of the `fitted_hz` supplies is no new comb."""
-        self._step_hz, self._record_s = spectrum.step_hz, record_s
+        self._step_hz, self._record_s, self._first = spectrum.step_hz, record_s, not fitted_hz
         self._prominence = spectrum.prominence()[: int(_TOP_HZ / spectrum.step_hz)]
         if ignore_hz:
             self._prominence[max(0, int(ignore_hz[0] / self._step_hz)) : int(ignore_hz[1] / self._step_hz) + 1] = 1.0
@@ -73,7 +73,8 @@ class CombSearch:
         span, trial = np.unravel_index(np.argmax(totals), totals.shape)
         strong = self._are_lines(lines[:, trial], _LINE / 2)
         # A few lines fit some fundamental by chance, unless they are its first.
-        if strong.sum() < 6 and strong[:12].sum() < 3 and not self._are_lines(lines[:1, trial], 10 * _LINE).any():
+        alone = self._first and not skip_every and self._are_lines(lines[:1, trial], 10 * _LINE).any()
+        if strong.sum() < 6 and strong[:12].sum() < 3 and not alone:
             return low_hz, 0.0
         return _peak(trials_hz, totals[span], int(trial)), float(totals[span, trial])
 

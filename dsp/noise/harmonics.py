@@ -22,7 +22,7 @@ _BLOCKS_PER_DEGREE = 16
 @lru_cache(maxsize=8)
 def _polynomials(samples: int, degree: int) -> tuple[Real, int]:
     """Legendre polynomials 0 to `degree`, one per row, and a block length over which they are nearly constant."""
-    rows = np.ascontiguousarray(legvander(np.linspace(-1, 1, samples), degree).T)
+    rows = np.ascontiguousarray(legvander(np.linspace(-1, 1, samples), degree).T, np.float32)
     return rows, max(1, samples // (_BLOCKS_PER_DEGREE * (degree + 1)))
 
 
@@ -49,7 +49,9 @@ class Supply:
         self.coefficients: Complex = np.zeros((channels, len(self.orders)), complex)
         self.waves: Real = np.zeros(shape)
         frequency_hz = fundamental_hz * self.orders
-        self._variance = 4 * spectrum.floor(frequency_hz) / samples  # of each coefficient
+        # Gaps and the record's ends spill strong bands into quiet ones, so none is trusted to be much quieter.
+        floor = np.maximum(spectrum.floor(frequency_hz), 0.3 * spectrum.band_floor.mean(axis=1, keepdims=True))
+        self._variance = 4 * floor / samples  # of each coefficient
         self._steers = np.ones(len(self.orders), bool)
         if ignore_hz:
             self._steers = (frequency_hz < ignore_hz[0]) | (frequency_hz > ignore_hz[1])
@@ -58,8 +60,9 @@ class Supply:
 
     @property
     def fundamental_hz(self) -> float:
-        """The mean over the record."""
-        return float((self.theta_rad[-1] - self.theta_rad[0]) * self._rate_hz / (2 * np.pi * (len(self.theta_rad) - 1)))
+        """The slope of the best straight line through theta."""
+        turned_rad = self._straight_rad[-1] + 2 * self._wander[1]
+        return float(turned_rad * self._rate_hz / (2 * np.pi * (len(self.theta_rad) - 1)))
 
     def improve(self, residual: Real, good: Mask, track: bool) -> float:
         """Take one Gauss-Newton step and update `residual` in place. Returns the chi-square that it gained."""
@@ -80,17 +83,18 @@ class Supply:
         power = np.abs(self.coefficients) ** 2
         variance = self._variance + _UNLOCKED**2 * power
         trust = self._steers * np.maximum(0, 1 - 4 * self._variance / np.maximum(power, 1e-300))
-        slope = 1j * self.orders * self.coefficients * np.sqrt(trust)
-        scale = 4 / (len(good) * variance)
-        information = float((scale * np.abs(slope) ** 2).sum() / 2)  # about theta, in each sample
+        scale = 4 * trust / (len(good) * variance)
+        information = float((scale * power * self.orders**2).sum() / 2)  # about theta, in each sample
         if information == 0:
             return 0.0
-        pull = self._basis @ np.einsum("ct,ct->t", self._comb.evaluate(slope * scale), weighted)
-        # The waveform repeats many times within the fastest polynomial, so only gaps make its slope uneven.
-        starts = np.arange(0, len(good), self._block)
-        coarse = self._basis[:, np.minimum(starts + self._block // 2, len(good) - 1)]
-        curvature = (coarse * (information * np.add.reduceat(good, starts, dtype=float))) @ coarse.T
-        curvature += 1e-4 * np.diag(np.diag(curvature))
+        slopes = self._comb.evaluate(1j * self.orders * self.coefficients * scale)
+        pull = self._basis @ np.einsum("ct,ct->t", slopes, weighted).astype(np.float32)
+        # A thyristor's waveform tells the phase only at its edges, so the information is not spread evenly.
+        steepness, starts = np.einsum("ct,ct->t", slopes, slopes), np.arange(0, len(good), self._block)
+        blocks = information / steepness.mean() * np.add.reduceat(steepness * good, starts)
+        coarse = self._basis[:, np.minimum(starts + self._block // 2, len(good) - 1)].astype(float)
+        curvature = (coarse * blocks) @ coarse.T
+        curvature += 1e-4 * information * len(good) * np.eye(len(curvature))
         # With a Cholesky factor in order of degree, each entry is what its degree adds to those below it.
         factor = np.linalg.cholesky(curvature)
         evidence = factor.T @ self._wander + np.linalg.solve(factor, pull)
@@ -100,9 +104,9 @@ class Supply:
         wander[0] = 0  # a constant phase is the coefficients' to fit
         step = wander - self._wander
         # The step is linear in theta, which holds only while the harmonics that steer turn by under a radian.
-        typical_order = np.sqrt(2 * information / (scale * power * trust).sum())
+        typical_order = np.sqrt(2 * information / (scale * power).sum())
         step *= min(1.0, 1.5 / (typical_order * np.abs(step @ coarse).max() + 1e-12))
         self._wander = self._wander + step
-        self.theta_rad = self._straight_rad + self._wander @ self._basis
+        self.theta_rad = self._straight_rad + self._wander.astype(np.float32) @ self._basis
         self._comb = Comb(self.theta_rad, len(self.orders) - 1)
         return float(step @ curvature @ step)

@@ -15,7 +15,7 @@ from dsp.noise.separation import Separation, Separator
 from dsp.noise.spikes import Ensemble
 
 Signal = Callable[[Real, Mask], Real | None]
-_COLOUR_CHECK_EVERY = 32
+_COLOUR_CHECK_EVERY = 64
 _MOST_LOST_TO_REFERENCE = 0.25  # a reference with more gaps would cost more than it could remove
 _SCOPES: dict[str, tuple[Scope, ...]] = {"local": ("local",), "global": ("global",)}
 

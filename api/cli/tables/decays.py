@@ -13,6 +13,16 @@ def show(document: Document) -> None:
         print(f"\nLarmor frequency {with_sd(document['larmor_hz'], document['larmor_sd_hz'], 3)} Hz")
     if quality := document["quality"]:
         print(f"S/N {quality['snr']:.1f}, EN/IN {quality['en_in']:.1f}. {quality['verdict']}")
+    if (target := document["target"]) and target["records_left"]:
+        print(f"S/N {target['snr']:g} needs about {target['stacks']} stacks per moment.")
+    for step in document["steps"]:
+        print(f"  {step['step']}: {step['reason']}")
+    if options := document.get("source", {}).get("options"):
+        print("Read with", " ".join(f"--option {key}={_spelt(value)}" for key, value in options.items()))
+
+
+def _spelt(value: object) -> str:
+    return (",".join(map(str, value)) or "none") if isinstance(value, list) else str(value)
 
 
 def _row(moment: Document) -> list[str]:

@@ -1,0 +1,42 @@
+"""How much each bin of a cleaned record should count. Every estimate here is from the record's noise alone."""
+
+import numpy as np
+
+from dsp.arrays import Complex, Real
+from dsp.noise.spikes import median
+
+_BURST_S, _BURST_POWER = 0.05, 2.5
+_PHASE_CELLS, _FEWEST_PER_CELL = 12, 8
+_UNEVEN = 45.0  # chi-square over the cells; steady noise passes it in about one record of 10,000
+
+
+def record_variance(clear_v: Complex, weight: Real, width_s: float, signal_band_hz: float) -> float:
+    """Per unit of bin weight, from the spectrum beside the signal, leaving its lines out."""
+    power = np.abs(np.fft.fft(clear_v * np.sqrt(weight))) ** 2 / np.count_nonzero(weight)
+    distance_hz = np.abs(np.fft.fftfreq(len(weight), width_s))
+    beside = (distance_hz > signal_band_hz + 5) & (distance_hz < signal_band_hz + 120)
+    power = power[beside] if np.count_nonzero(beside) >= 8 else power
+    kept = power[power <= 5 * median(power)[0] / np.log(2)]
+    return float(kept.mean()) / 0.966  # steadier than the median; the factor undoes the cut
+
+
+def discount_bursts(clear_v: Complex, weight: Real, width_s: float) -> Real:
+    """Lower the weight wherever the noise swells for longer than a spike."""
+    window = np.ones(min(len(weight), max(8, round(_BURST_S / width_s))))
+    power = np.convolve(weight * np.abs(clear_v) ** 2, window, "same")
+    power /= np.maximum(np.convolve(weight > 0, window, "same"), len(window) / 2)
+    usual = max(1.0, float(median(power)[0]))
+    return np.asarray(weight / np.where(power > _BURST_POWER * usual, power / usual, 1.0))
+
+
+def follow_mains_cycle(clear_v: Complex, weight: Real, theta_rad: Real) -> Real:
+    """Favour the quiet parts of the mains cycle. Switching loads make noise in bursts that no harmonic describes."""
+    used, cell = weight > 0, (theta_rad * (_PHASE_CELLS / (2 * np.pi))).astype(int) % _PHASE_CELLS
+    power = (weight * np.abs(clear_v) ** 2)[used]
+    if len(power) < _PHASE_CELLS * _FEWEST_PER_CELL or not power.any():
+        return weight
+    count = np.bincount(cell[used], minlength=_PHASE_CELLS)
+    level = (np.bincount(cell[used], power / power.mean(), _PHASE_CELLS) + 1) / (count + 1)  # one ordinary bin each
+    if -2 * count @ np.log(level) < _UNEVEN:
+        return weight
+    return np.asarray(weight / level[cell])
