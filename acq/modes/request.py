@@ -6,6 +6,7 @@ from pydantic import Field
 
 from acq.modes import find_mode
 from acq.modes.mode import Mode
+from acq.site import SiteSettings
 from acq.typed import Model, validate
 from dsp.fid.settings import Settings
 
@@ -16,7 +17,7 @@ class RunRequest(Model):
     notes: str = Field("", max_length=10_000)
     settings: dict[str, Any] = Field(default_factory=dict, description="The mode's own settings")
     processing: Settings = Field(default_factory=Settings)
-    site: dict[str, Any] = Field(default_factory=dict, description="The loop and the ground, for modelling")
+    site: SiteSettings = Field(default_factory=SiteSettings, description="The loop and the ground, for modelling")
 
     def resolve(self) -> tuple[Mode, Model]:
         mode = find_mode(self.mode)

@@ -1,0 +1,102 @@
+"""The options that describe a site, shared by every command that needs a kernel."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from acq.errors import InputError
+
+if TYPE_CHECKING:
+    from acq.site import SiteSettings
+
+SiteFlags = dict[str, Any]
+_PLACED = "LOOP[,turns=N][,east=M][,north=M][,azimuth=DEG]"
+_OPTIONS = {  # by the site's key: type, flag, placeholder, help
+    "loop": (str, "--loop", "SHAPE:M", "circle, square, eight or square-eight, with its diameter or side."),
+    "turns": (int, "--turns", "N", "Turns of the loop; 1 unless given."),
+    "azimuth_deg": (float, "--azimuth", "DEG", "Of a square's side or an eight's long axis, east of north."),
+    "inclination_deg": (float, "--inclination", "DEG", "Of the Earth's field; negative where it points up."),
+    "declination_deg": (float, "--declination", "DEG", "Of the Earth's field, east of north."),
+    "field_nt": (float, "--field-nt", "NT", "The Earth's field. A sounding uses its own frequency instead."),
+    "temperature_k": (float, "--temperature-k", "K", "Of the water; 293 unless given."),
+    "resistivity_ohm_m": (str, "--resistivity", "OHM_M|FILE", "One value, or lines of resistivity and thickness."),
+    "receiver": (str, "--receiver", _PLACED, "A receiver loop apart from the transmitter loop."),
+    "references": (list[str], "--reference", _PLACED, "A nearby reference loop. Repeat it in channel order."),
+}
+_PLACED_KEYS = {"turns": "turns", "east": "east_m", "north": "north_m", "azimuth": "azimuth_deg"}
+
+
+def with_site_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Replaces the command's parameter `site` by the site options, and passes it those that were given."""
+
+    @functools.wraps(command)
+    def wrapped(**given: Any) -> None:
+        site = {key: value for key in _OPTIONS if (value := given.pop(key)) not in (None, [])}
+        command(site=site, **given)
+
+    parameters = [parameter for parameter in inspect.signature(command).parameters.values() if parameter.name != "site"]
+    for key, (kind, flag, placeholder, text) in _OPTIONS.items():
+        annotation = Annotated[kind | None, typer.Option(flag, metavar=placeholder, help=text)]  # type: ignore
+        parameters.append(inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
+    vars(wrapped)["__signature__"] = inspect.Signature(parameters)
+    wrapped.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapped
+
+
+def site_settings(flags: SiteFlags, stored: Mapping[str, Any] | None = None, source: object = "site") -> "SiteSettings":
+    """The flags over what a file says of its site. Refuses, naming `source`, a site that can have no kernel."""
+    from acq.site import SiteSettings
+    from acq.typed import validate
+
+    given = dict(flags)
+    if "resistivity_ohm_m" in given:
+        given["resistivity_ohm_m"], given["thickness_m"] = _resistivity(given["resistivity_ohm_m"])
+    if "receiver" in given:
+        given["receiver"] = placed_loop(given["receiver"], "--receiver")
+    if "references" in given:
+        given["references"] = [placed_loop(text, "--reference") for text in given["references"]]
+    try:
+        validate(SiteSettings, given, "")
+    except InputError as error:  # it starts with the key, which was typed as a flag
+        message = str(error).removeprefix(": ")
+        flag = next((option[1] for key, option in _OPTIONS.items() if message.startswith(key)), "site")
+        raise InputError(f"{flag}: {message}") from error
+    site = validate(SiteSettings, {**(stored or {}), **given}, str(source))
+    if problem := site.missing():
+        raise InputError(f"{source}: {problem}")
+    return site
+
+
+def placed_loop(text: str, flag: str) -> dict[str, str]:
+    loop, *parts = text.split(",")
+    found = {"loop": loop}
+    for part in parts:
+        name, _, value = part.strip().partition("=")
+        if name not in _PLACED_KEYS or _PLACED_KEYS[name] in found:
+            raise InputError(f"{flag} {text}: {name!r} is unknown or repeated; write {_PLACED}")
+        found[_PLACED_KEYS[name]] = value
+    return found
+
+
+def numbers(text: str, flag: str, low: float, high: float) -> list[float]:
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError as error:
+        raise InputError(f"{flag} {text[:60]}: not a list of numbers; write it like 0.1,0.5,2") from error
+    for value in values:
+        if not low <= value <= high:
+            raise InputError(f"{flag} holds {value:g}; give values from {low:g} to {high:g}")
+    return values
+
+
+def _resistivity(text: str) -> tuple[list[float], list[float]]:
+    from acq.profile.resistivity import read_resistivity
+
+    try:
+        return [float(text)], []
+    except ValueError:
+        return read_resistivity(Path(text))

@@ -1,0 +1,1 @@
+"""From gated decays and a kernel to water against depth, and from its uncertainty to the next pulses."""
