@@ -7,8 +7,10 @@ subscriber lags, so it only ever carries what is also in the store, or what the 
 
 import contextlib
 import json
+import queue
 import threading
-from collections.abc import Sequence
+import uuid
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import zmq
@@ -116,9 +118,51 @@ class Subscriber:
 
 def ask(address: str, command: str, arguments: Document, timeout_s: float) -> Message:
     """Send one command to the acquisition process. A socket of its own means that it waits behind no other."""
-    with new_socket(zmq.REQ) as socket:
-        socket.connect(address)
-        socket.send_multipart(Message(command, arguments).frames())
-        if not socket.poll(round(1e3 * timeout_s)):
-            raise TimeoutError(f"the acquisition process did not answer {command} within {timeout_s:g} s")
-        return Message.parse(socket.recv_multipart())
+    with (
+        new_socket(zmq.REQ) as socket,
+        socket.get_monitor_socket(zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED, _monitor_address()) as hung_up,
+    ):
+        try:
+            socket.connect(address)
+            socket.send_multipart(Message(command, arguments).frames())
+            poller = zmq.Poller()
+            poller.register(socket, zmq.POLLIN)
+            poller.register(hung_up, zmq.POLLIN)
+            if not poller.poll(round(1e3 * timeout_s)):
+                raise TimeoutError(f"the acquisition process did not answer {command} within {timeout_s:g} s")
+            if not socket.poll(20):
+                raise TimeoutError(f"the acquisition process stopped before it answered {command}; try again")
+            return Message.parse(socket.recv_multipart())
+        finally:
+            socket.disable_monitor()
+
+
+def _monitor_address() -> str:
+    return f"inproc://monitor-{uuid.uuid4()}"  # pyzmq's own names repeat while an old socket is still closing
+
+
+class CommandDesk:
+    """The other end of `ask`. Each command gets a thread, so that a stop never waits behind a slow one."""
+
+    def __init__(self, answer: Callable[[list[bytes]], Message]) -> None:
+        self._answer = answer
+        self._socket = new_socket(zmq.ROUTER)
+        self.address = f"{LOOPBACK}:{self._socket.bind_to_random_port(LOOPBACK)}"
+        self._replies: queue.SimpleQueue[list[bytes]] = queue.SimpleQueue()
+
+    def serve(self, timeout_s: float) -> bool:
+        """Take the waiting commands and send the finished replies. Says whether it sent any."""
+        for taken in range(_BACKLOG):
+            if not self._socket.poll(0 if taken else round(1e3 * timeout_s)):
+                break
+            threading.Thread(target=self._obey, args=[self._socket.recv_multipart()], daemon=True).start()
+        replied = not self._replies.empty()
+        while not self._replies.empty():
+            self._socket.send_multipart(self._replies.get())
+        return replied
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _obey(self, frames: list[bytes]) -> None:
+        self._replies.put([*frames[:2], *self._answer(frames[2:]).frames()])

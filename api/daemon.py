@@ -1,32 +1,32 @@
-"""The supervisor: starts the acquisition process, the workers and the server, and stops them in order."""
+"""The supervisor: starts the acquisition process, the workers and the server, and restarts any that dies or hangs."""
 
 import contextlib
 import functools
-import multiprocessing
+import logging
 import socket
+import threading
 import time
-from dataclasses import dataclass
-from multiprocessing.connection import Connection
-from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Self
 
 from acq import workers
-from acq.bus import Hub
+from acq.bus import Hub, Publisher
 from acq.discovery import offered
 from acq.engine import service
 from acq.errors import InputError
-from acq.process import Lifeline, Serve, Setup, run_child
+from acq.locks import claim_rig
+from acq.logs import start_logging
+from acq.process import Lifeline, Setup
 from acq.rig import Rig
 from api.access import Access
+from api.supervision import systemd
+from api.supervision.child import Child
+from api.supervision.stand_in import StandIn
 
-_START_TIMEOUT_S, _STOP_TIMEOUT_S = 120.0, 20.0
-
-
-@dataclass
-class _Child:
-    process: BaseProcess
-    pipe: Connection
+log = logging.getLogger(__name__)
+_TICK_S, _NEWS_EVERY_S, _STOP_TIMEOUT_S = 0.02, 1.0, 20.0
+HUNG_S = 10.0
+_HUNG_AT_STOP_S = 2.0  # with the emergency stop waiting
 
 
 def _serve_web(listener: socket.socket, access: Access, setup: Setup, lifeline: Lifeline) -> None:
@@ -38,41 +38,54 @@ def _serve_web(listener: socket.socket, access: Access, setup: Setup, lifeline: 
 class Daemon:
     """Port 0 takes any free port."""
 
-    def __init__(self, rig: Rig, data_dir: Path, port: int, access: Access | None = None) -> None:
+    def __init__(
+        self, rig: Rig, data_dir: Path, port: int, access: Access | None = None, log_dir: Path | None = None
+    ) -> None:
         access = access or Access()
-        self.children: dict[str, _Child] = {}
+        self.children: dict[str, Child] = {}
+        self._closing = threading.Event()
+        self._stop_waiting_s = 0.0
         with contextlib.ExitStack() as started:
+            started.enter_context(claim_rig(rig, "supervisor"))
             try:
                 listener = started.enter_context(socket.create_server((access.host, port)))
             except OSError as error:
                 raise InputError(
-                    f"cannot listen on port {port} ({error.strerror}); stop what is using it, or choose another --port"
+                    f"cannot listen on {access.host} port {port} ({error.strerror}); "
+                    "stop what is using it, or choose another --port"
                 ) from error
             try:
                 data_dir.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise InputError(f"{data_dir}: {error.strerror}; choose another --data folder") from error
-            self.url = f"http://{access.host}:{listener.getsockname()[1]}"
+            if log_dir:
+                started.callback(start_logging("supervisor", log_dir))
+            self.url = access.url(listener.getsockname()[1])
             hub = started.enter_context(contextlib.closing(Hub()))
-            self._setup = Setup(rig, data_dir.resolve(), hub.address)
+            self._setup = setup = Setup(rig, data_dir.resolve(), hub.address, log_dir and log_dir.resolve())
+            self._publisher = started.enter_context(contextlib.closing(Publisher(hub.address)))
+            self._stand_in = started.enter_context(contextlib.closing(StandIn(setup, self._publisher)))
             started.callback(self._stop_children)
-            self._start("acquisition", service.serve)
-            for serve in offered(workers, "serve"):
-                self._start(serve.__module__.rpartition(".")[2], serve)
-            self._start("server", functools.partial(_serve_web, listener, access))
-            for name in self.children:
-                self._await_ready(name)
+            serves = {serve.__module__.rpartition(".")[2]: serve for serve in offered(workers, "serve")}
+            serves = {"acquisition": service.serve, **serves, "server": functools.partial(_serve_web, listener, access)}
+            for name, serve in serves.items():
+                self.children[name] = Child(name, serve, setup)
+            self._await_ready()
+            self._supervising = threading.Thread(target=self._supervise, name="supervisor", daemon=True)
+            self._supervising.start()
+            started.callback(self._supervising.join)
+            started.callback(self._closing.set)
+            systemd.notify("READY=1")
             self._started = started.pop_all()
 
     def watch(self) -> None:
-        """Return only by an interrupt, or by raising when a process has died."""
-        while True:
-            for name, child in self.children.items():
-                if not child.process.is_alive():
-                    raise InputError(f"the {name} process stopped with status {child.process.exitcode}; start again")
+        """Return only by an interrupt."""
+        while self._supervising.is_alive():
             time.sleep(0.2)
+        raise InputError("the supervisor failed; see its messages above, and start again")
 
     def close(self) -> None:
+        systemd.notify("STOPPING=1")
         self._started.close()
 
     def __enter__(self) -> Self:
@@ -81,27 +94,61 @@ class Daemon:
     def __exit__(self, *_error: object) -> None:
         self.close()
 
-    def _start(self, name: str, serve: Serve) -> None:
-        spawn = multiprocessing.get_context("spawn")
-        ours, theirs = spawn.Pipe()
-        process = spawn.Process(target=run_child, args=(serve, self._setup, theirs), name=name)
-        process.start()
-        theirs.close()
-        self.children[name] = _Child(process, ours)
+    def _await_ready(self) -> None:
+        while not all(child.ready for child in self.children.values()):
+            time.sleep(_TICK_S)
+            for child in self.children.values():
+                alive = child.process.is_alive()
+                child.listen(_TICK_S)
+                if child.failure or not alive or child.hung(float("inf")):
+                    raise InputError(child.failure or f"the {child.name} process did not start; see its messages above")
 
-    def _await_ready(self, name: str) -> None:
-        pipe, failure = self.children[name].pipe, f"the {name} process did not start; see its messages above"
-        with contextlib.suppress(EOFError):
-            if pipe.poll(_START_TIMEOUT_S):
-                failure = pipe.recv()
-        if failure:
-            raise InputError(failure)
+    def _supervise(self) -> None:
+        acquisition, ticked_at, told_at = self.children["acquisition"], time.monotonic(), 0.0
+        while not self._closing.wait(_TICK_S):
+            elapsed_s, ticked_at = min(time.monotonic() - ticked_at, 0.25), time.monotonic()
+            self._stop_waiting_s = self._stop_waiting_s + elapsed_s if self._setup.stop_button.pending else 0.0
+            for child in self.children.values():
+                self._tend(child, elapsed_s)
+            self._stand_in.serve(not acquisition.ready, acquisition.failure)
+            if ticked_at - told_at > _NEWS_EVERY_S:
+                down = [name for name, child in self.children.items() if not child.ready and child is not acquisition]
+                self._publisher.send("supervisor", {"down": down})
+                systemd.notify("WATCHDOG=1")
+                told_at = ticked_at
+
+    def _tend(self, child: Child, elapsed_s: float) -> None:
+        if child.due_at is not None:
+            if time.monotonic() > child.due_at:
+                try:
+                    child.restart()
+                except OSError as error:
+                    log.warning("the %s process cannot be started: %s", child.name, error)
+                    child.bury()
+            return
+        alive = child.process.is_alive()
+        child.listen(elapsed_s)
+        if alive and not self._is_hung(child):
+            return
+        child.bury()
+        if child.name == "acquisition":
+            self._stand_in.make_safe()  # before anything else: its successor takes seconds to start
+        if child.process.exitcode:
+            cause = "hung" if alive else child.failure or f"stopped with status {child.process.exitcode}"
+            log.warning("restarting the %s process: %s", child.name, cause)
+
+    def _is_hung(self, child: Child) -> bool:
+        if child.name != "acquisition" or not self._stop_waiting_s:
+            return child.hung(HUNG_S)
+        transmitter = self._setup.rig.transmitter
+        slowest_stop_s = HUNG_S + (6 * transmitter.timeout_s if transmitter else 0.0)
+        return child.hung(_HUNG_AT_STOP_S) or (child.ready and self._stop_waiting_s > slowest_stop_s)
 
     def _stop_children(self) -> None:
         for child in self.children.values():
             child.pipe.close()
         for child in self.children.values():
-            child.process.join(_STOP_TIMEOUT_S)
-            if child.process.is_alive():
-                child.process.kill()
-                child.process.join()
+            child.end(_STOP_TIMEOUT_S)
+            gave_up_at_start = child.failure and not child.ready and not child.restarts  # it has said why
+            if child.name == "acquisition" and child.process.exitcode and not gave_up_at_start:
+                self._stand_in.make_safe()

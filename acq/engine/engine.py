@@ -1,33 +1,55 @@
-"""Runs one sequence at a time, and makes the transmitter safe however it ends."""
+"""Starts, steers and stops runs, one at a time."""
 
+import contextlib
 import logging
 import sqlite3
 import threading
 import time
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
 from acq import __version__
 from acq.bus import Publisher
+from acq.engine import recovery
+from acq.engine.alarms import EMERGENCY_STOP, Alarm
 from acq.engine.hardware import Hardware
-from acq.engine.run import Aborted, Outcome, Run, new_run_path
+from acq.engine.performance import Performance
+from acq.engine.run import STOPPED, Outcome, Run, new_run_id, run_path
+from acq.engine.run_queue import RunQueue
 from acq.engine.station import Station
 from acq.engine.steps import Plan, rehearse
+from acq.engine.stream import write_failure
 from acq.errors import InputError, StateError
 from acq.jsonable import Document
+from acq.locks import claim_run
 from acq.modes.mode import Context
 from acq.modes.request import RunRequest
+from acq.stop_button import StopButton
+from acq.store.reader import RunReader
+from acq.store.schema import Entry
 from acq.store.writer import RunWriter
+from acq.typed import validate
 from drivers.errors import InstrumentError
 
 log = logging.getLogger(__name__)
+_RECONNECT_S = 1.0
 
 
 class Engine:
-    def __init__(self, hardware: Hardware, publisher: Publisher, data_dir: Path) -> None:
+    def __init__(
+        self, hardware: Hardware, publisher: Publisher, data_dir: Path, stop_button: StopButton | None = None
+    ) -> None:
         self._hardware, self._publisher, self._data_dir = hardware, publisher, data_dir
+        self._button = stop_button or StopButton()
+        self.alarms, self.queue = hardware.health.alarms, RunQueue(data_dir, hardware.rig.name)
         self.run: Run | None = None
-        self._starting = threading.Lock()
+        self._starting = threading.RLock()
+        self._closing = threading.Event()
+        if self._button.latched:
+            self.alarms.sound(EMERGENCY_STOP)
+        self._keeper = threading.Thread(target=self._keep, name="keeper", daemon=True)
+        self._keeper.start()
 
     def status(self) -> Document:
         run = self.run
@@ -36,38 +58,83 @@ class Engine:
             "rig": self._hardware.rig.name,
             "run": run.status() if run else None,
             "instruments": self._hardware.health.snapshot(),
+            "alarms": self.alarms.snapshot(),
+            "stopped": self._button.latched,
+            "queue": self.queue.snapshot(),
+            "queue_held": self.queue.held,
             "time": time.time(),
         }
 
+    def recover(self, restarted: bool = False) -> None:
+        """Show the last run if a crash cut it short. It is never continued unasked: the crew may be at the loop."""
+        run = recovery.last_run(self._data_dir, self._hardware.rig.name)
+        if run and (restarted or run.outcome is Outcome.INTERRUPTED):
+            self.run = run
+        if run and run.outcome is Outcome.INTERRUPTED:
+            message = (
+                f"Run {run.id} was cut short by a crash or a power cut. Its {run.records_stored} records are safe."
+            )
+            self.alarms.notify(Alarm("interrupted", "warning", message, "Continue it, or start another."))
+
     def check(self, request: RunRequest) -> float:
         """Refuse a run that would break a limit; else return its duration in seconds."""
-        mode, settings = request.resolve()
-        rig, field = self._hardware.rig, self._hardware.field
-        return rehearse(mode.plan(settings, Context(rig)), rig, field.larmor_hz() if field else None)
+        return self._rehearse(request, ())
 
-    def start(self, request: RunRequest) -> Run:
-        with self._starting:
-            if self.run and not self.run.outcome:
-                raise StateError(f"run {self.run.id} is still {self.run.state}; wait for it or abort it")
-            planned_s, (mode, settings), hardware = self.check(request), request.resolve(), self._hardware
+    def start(self, request: RunRequest, run_id: str | None = None) -> Run:
+        with self._starting, contextlib.ExitStack() as held:
+            presses = self._check_free()
+            planned_s, (_, settings), hardware = self.check(request), request.resolve(), self._hardware
             header = request.model_dump() | {
                 "spinwell": __version__,
                 "settings": settings.model_dump(),
-                "processing": asdict(request.processing),
+                "processing": asdict(getattr(hardware.rig, "processing", lambda p: p)(request.processing)),
                 "rig": hardware.rig.model_dump(),
                 "sample_rate_hz": hardware.stream.sample_rate_hz,
                 "instruments": {part["role"]: part["identity"] for part in hardware.health.snapshot()},
             }
-            run = self.run = Run(RunWriter.create(new_run_path(self._data_dir), header), header, planned_s)
-            plan = mode.plan(settings, Context(hardware.rig))
-            threading.Thread(target=self._perform, args=[run, plan], name="sequence").start()
-            return run
+            path = run_path(self._data_dir, run_id or new_run_id())
+            held.enter_context(claim_run(path))
+            plan = self._plan(request, ())
+            return self._launch(Run(RunWriter.create(path, header), header, planned_s), plan, presses, held.pop_all())
+
+    def take_up(self, run_id: str) -> Run:
+        """Continue an unfinished run in its own file, from the first step that it had not stored."""
+        path, hardware = run_path(self._data_dir, run_id), self._hardware
+        with self._starting, contextlib.ExitStack() as held:
+            presses = self._check_free()
+            held.enter_context(claim_run(path))
+            with RunReader(path) as stored:
+                if (stored.ending() or {}).get("outcome") == Outcome.COMPLETE:
+                    raise StateError(f"run {run_id} is complete; start a new one")
+                recovery.check_same_rig(stored, hardware)
+                asked = {key: value for key, value in stored.header.items() if key in RunRequest.model_fields}
+                request, done = validate(RunRequest, asked, str(path)), stored.entries()
+                run = recovery.reopened(stored, self.check(request))
+            run.done_s = max(0.0, run.planned_s - self._rehearse(request, done))
+            recovery.carry_count_on(hardware, done, run.writer.stop_sample)
+            return self._launch(run, self._plan(request, done), presses, held.pop_all())
+
+    def enqueue(self, request: RunRequest) -> str:
+        self._check_released()
+        self.check(request)
+        return self.queue.add(request)
+
+    def dequeue(self, run_id: str) -> None:
+        with self._starting:
+            self.queue.remove(run_id)
+
+    def start_queue(self) -> None:
+        self._check_released()
+        self.alarms.clear("queue")
+        self.queue.hold(False)
 
     def pause(self, run_id: str) -> None:
         self._active(run_id).pause_wanted = True
 
     def resume(self, run_id: str) -> None:
-        self._active(run_id).pause_wanted = False
+        """End a pause, or overrule a suspension for noise or a storm."""
+        run = self._active(run_id)
+        run.overruled, run.pause_wanted = run.state == "suspended", False
 
     def answer(self, run_id: str, answer: Document) -> None:
         run = self._active(run_id)
@@ -76,71 +143,149 @@ class Engine:
         run.prompt = None  # so that a double tap is refused
         run.answers.put(answer)
 
+    def edit(self, run_id: str, edit: Document) -> int:
+        """Journal an operator's edit in any run, and return the entry's number."""
+        with self._starting:
+            run = self.run if self.run and self.run.id == run_id else None
+            try:
+                number = self._append(run, run_path(self._data_dir, run_id), "edit", edit)
+            except sqlite3.Error as error:
+                raise InputError(f"run {run_id}: {write_failure(error)}") from error
+            if run:
+                run.name, run.last_result_entry = edit.get("name", run.name), max(number, run.last_result_entry)
+            return number
+
     def abort(self, run_id: str, reason: str = "aborted by the operator") -> None:
         """Returns once the transmitter is safe and the run is closed. Aborting a run that just ended is no error."""
-        if not (self.run and self.run.id == run_id and self.run.outcome):
-            run = self._active(run_id)
-            run.abort_reason = run.abort_reason or reason
-            run.ended.wait()
+        run = self.run
+        if run is None or run.id != run_id:
+            raise StateError(f"run {run_id} is not under way")
+        self.queue.hold()
+        if not run.outcome:
+            self._halt(run, reason)
+
+    def stop(self) -> None:
+        """The emergency stop. It takes no lock of ours, and stays latched until its alarm is acknowledged."""
+        self._button.press()
+        self.obey_stop()
+
+    def obey_stop(self) -> None:
+        presses = self._button.presses
+        self.queue.hold()
+        self.alarms.sound(EMERGENCY_STOP)
+        self._halt(self.run, STOPPED)
+        self._button.obeyed(presses)
+
+    def acknowledge(self, alarm_id: str) -> None:
+        if alarm_id != EMERGENCY_STOP.id:
+            return self.alarms.acknowledge(alarm_id)
+        if self._button.pending:
+            raise StateError("the emergency stop is still switching off; try again in a moment")
+        self.alarms.clear(alarm_id)
+        self._button.release()
+        return self.alarms.sound(EMERGENCY_STOP) if self._button.latched else None
 
     def close(self) -> None:
+        self._closing.set()
+        if (run := self.run) and not run.outcome:  # at once, without waiting for a command that holds the lock
+            self._halt(run, "the daemon was stopped")
         with self._starting:
-            if self.run:
-                self.abort(self.run.id, "the daemon was stopped")
+            if (run := self.run) and not run.outcome:
+                self._halt(run, "the daemon was stopped")
+        self._keeper.join()
+
+    def _halt(self, run: Run | None, reason: str) -> None:
+        """The reason is set first. An arming that outruns our "off" then sees it, fires nothing and switches off."""
+        if run and not run.outcome:
+            run.abort_reason = run.abort_reason or reason
+        self._hardware.make_safe()
+        if run:
+            run.ended.wait()
+
+    def _plan(self, request: RunRequest, done: Sequence[Entry]) -> Plan:
+        mode, settings = request.resolve()
+        return mode.plan(settings, Context(self._hardware.rig, done, request.model_dump()["site"]))
+
+    def _rehearse(self, request: RunRequest, done: Sequence[Entry]) -> float:
+        field = self._hardware.field
+        return rehearse(self._plan(request, done), self._hardware.rig, field.larmor_hz() if field else None)
 
     def _active(self, run_id: str) -> Run:
-        if self.run is None or self.run.id != run_id or self.run.outcome:
+        run = self.run
+        if run is None or run.id != run_id or run.outcome:
             raise StateError(f"run {run_id} is not under way")
-        return self.run
+        return run
 
-    def _perform(self, run: Run, plan: Plan) -> None:
-        hardware = self._hardware
-        station = Station(hardware, run, self._publisher)
-        outcome, reason = Outcome.COMPLETE, None
-        try:
-            station.journal("begin", {"first_sample": station.first_sample})
-            hardware.log = lambda kind, data: self._log_reading(run, kind, data)
-            self._drive(plan, station)
-        except Aborted as abort:
-            outcome, reason = Outcome.ABORTED, str(abort)
-        except (InputError, InstrumentError, sqlite3.Error) as error:
-            outcome, reason = Outcome.FAILED, str(error)
-        except Exception as error:
-            log.exception("the sequence failed")
-            outcome, reason = Outcome.FAILED, f"internal error: {error!r}"
-        finally:
-            if alarm := hardware.make_safe():
-                outcome, reason = Outcome.FAILED, alarm
-            self._finish(station, outcome, reason)
+    def _check_released(self) -> None:
+        if self._button.latched:
+            raise StateError("the emergency stop is latched; acknowledge its alarm when everyone is clear of the loop")
 
-    def _drive(self, plan: Plan, station: Station) -> None:
-        reply = None
-        while True:
+    def _check_free(self) -> int:
+        """Returns the stop button's count, by which the new run will know of any later press."""
+        presses = self._button.presses
+        self._check_released()
+        if self._closing.is_set():
+            raise StateError("the daemon is stopping; start it again")
+        if self.run and not self.run.outcome:
+            raise StateError(f"run {self.run.id} is still {self.run.state}; wait for it or abort it")
+        return presses
+
+    def _append(self, run: Run | None, path: Path, kind: str, data: Document) -> int:
+        if run and not run.outcome:
             try:
-                step = plan.send(reply)
-            except StopIteration:
-                return
-            step.check(station.rig)  # again: a sequence may decide differently once it has real answers
-            reply = step.perform(station)
-            station.run.done_s += step.duration_s
+                return run.add_entry(kind, data).number
+            except sqlite3.ProgrammingError:  # it is just closing
+                run.ended.wait()
+        with claim_run(path):
+            RunReader(path).close()  # never write into a file that is not a run of ours
+            with contextlib.closing(RunWriter(path)) as writer:
+                return writer.add_entry(kind, data).number
 
-    def _log_reading(self, run: Run, kind: str, data: Document) -> None:
-        try:
-            run.writer.add_entry(kind, data)
-        except sqlite3.Error as error:  # the run just closed, or the stream is about to report the same
-            log.info("a %s reading was not stored: %s", kind, error)
-
-    def _finish(self, station: Station, outcome: Outcome, reason: str | None) -> None:
-        run = station.run
-        self._hardware.log = None
-        self._hardware.stream.record_into(None)
-        try:
+    def _launch(self, run: Run, plan: Plan, presses: int, held: contextlib.ExitStack) -> Run:
+        def perform() -> None:
+            ending: tuple[Outcome, str | None] = Outcome.FAILED, "internal error; see the daemon's log"
             try:
-                station.journal("end", {"outcome": outcome, "reason": reason})
+                with held:
+                    ending = Performance(Station(self._hardware, run, self._publisher)).perform(plan)
             finally:
-                run.writer.close()
-        except sqlite3.Error as error:
-            outcome, reason = Outcome.FAILED, reason or f"cannot close the run file ({error}); free some disk space"
-        finally:
-            run.reason, run.outcome = reason, outcome
-            run.ended.set()
+                log.info("run %s ended: %s %s", run.id, ending[0], ending[1] or "")
+                if ending[0] is not Outcome.COMPLETE:
+                    self.queue.hold()
+                if ending[0] is Outcome.FAILED:
+                    self.alarms.notify(Alarm.worded("failed", "warning", f"the run failed: {ending[1]}", "continue it"))
+                run.step_seen_at, run.reason, run.outcome = None, ending[1], ending[0]
+                run.ended.set()
+
+        for alarm_id in ("interrupted", "failed", "repeated"):
+            self.alarms.clear(alarm_id)
+        run.stop_pressed, self.run = lambda: self._button.presses != presses, run
+        log.info("run %s began", run.id)
+        threading.Thread(target=perform, name="sequence").start()
+        return run
+
+    def _keep(self) -> None:
+        """Until an "off" is confirmed, keep sending it. Between runs, start the next in the queue."""
+        while not self._closing.wait(_RECONNECT_S if "transmitter" in self.alarms else 0.05):
+            if "transmitter" in self.alarms:
+                self._hardware.make_safe()
+            elif self.queue.due():
+                self._start_next()
+
+    def _start_next(self) -> None:
+        with self._starting:
+            if (self.run and not self.run.outcome) or not (due := self.queue.due()):
+                return
+            try:
+                self.start(due[1], due[0])
+                self.queue.remove(due[0])
+            except Exception as error:
+                if not isinstance(error, InputError | InstrumentError):
+                    log.exception("a queued run failed to start")
+                self.queue.hold()
+                self.alarms.notify(Alarm.worded("queue", "warning", f"the queue is held: {error}", "remove that run"))
+
+    @property
+    def stuck_s(self) -> float:
+        """How long the step under way has given no sign of life."""
+        seen_at = self.run.step_seen_at if self.run else None
+        return 0.0 if seen_at is None else time.monotonic() - seen_at

@@ -1,29 +1,32 @@
 """The acquisition process: takes commands from the bus and publishes its status."""
 
 import contextlib
+import functools
 import logging
-import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
-import zmq
-
-from acq.bus import LOOPBACK, FrameError, Message, Publisher, Subscriber, new_socket
+from acq.bus import CommandDesk, FrameError, Message, Publisher, Subscriber
+from acq.engine.alarms import Alarm
 from acq.engine.engine import Engine
 from acq.engine.hardware import Hardware
 from acq.errors import InputError, StateError
 from acq.jsonable import Document
+from acq.locks import claim_rig
 from acq.modes.request import RunRequest
-from acq.process import Lifeline, Setup
+from acq.process import WIND_UP_S, Lifeline, Setup
 from acq.typed import validate
 from drivers.errors import InstrumentError
 
 log = logging.getLogger(__name__)
 _STATUS_EVERY_S = 0.2
+_STUCK_S = 30.0
+
+Commands = Mapping[str, Callable[[Document], object]]
 
 
-def _commands(engine: Engine) -> dict[str, Callable[[Document], object]]:
+def _commands(engine: Engine) -> Commands:
     def request(data: Document) -> RunRequest:
         return validate(RunRequest, data, "run request")
 
@@ -31,18 +34,26 @@ def _commands(engine: Engine) -> dict[str, Callable[[Document], object]]:
         "status": lambda _: None,
         "check": lambda data: engine.check(request(data)),
         "start": lambda data: engine.start(request(data)).id,
+        "continue": lambda data: engine.take_up(data["id"]).id,
+        "enqueue": lambda data: engine.enqueue(request(data)),
+        "dequeue": lambda data: engine.dequeue(data["id"]),
+        "start_queue": lambda _: engine.start_queue(),
         "pause": lambda data: engine.pause(data["id"]),
         "resume": lambda data: engine.resume(data["id"]),
         "answer": lambda data: engine.answer(data["id"], data["answer"]),
+        "edit": lambda data: engine.edit(data["id"], data["edit"]),
         "abort": lambda data: engine.abort(data["id"]),
+        "stop": lambda _: engine.stop(),
+        "acknowledge": lambda data: engine.acknowledge(data["id"]),
     }
 
 
-def _answer(engine: Engine, frames: list[bytes]) -> Message:
+def answer(commands: Commands, status: Callable[[], Document], frames: list[bytes]) -> Message:
     try:
         command = Message.parse(frames)
-        value = _commands(engine)[command.topic](command.data)
-        return Message("done", {"value": value, "status": engine.status()})
+        if command.topic not in commands:
+            raise StateError(f"the daemon is {status()['state']} and cannot do that now; see its alarms")
+        return Message("done", {"value": commands[command.topic](command.data), "status": status()})
     except StateError as error:
         return Message("conflict", {"detail": str(error)})
     except (FrameError, InputError, InstrumentError) as error:
@@ -52,30 +63,38 @@ def _answer(engine: Engine, frames: list[bytes]) -> Message:
         return Message("failed", {"detail": f"internal error: {error!r}"})
 
 
+def _hear(engine: Engine, message: Message) -> None:
+    if message.topic == "supervisor":
+        if down := message.data["down"]:
+            text = f"The {' and '.join(down)} process stopped and is being restarted. Recording is not affected."
+            engine.alarms.sound(Alarm("process", "warning", text, "If this stays, look at the daemon's log."))
+        else:
+            engine.alarms.clear("process")
+    elif engine.run and message.data["run_id"] == engine.run.id:
+        engine.run.results = message.data
+
+
 def serve(setup: Setup, lifeline: Lifeline) -> None:
     with contextlib.ExitStack() as stack:
+        # The supervisor has a claim of its own. This one waits for the orphan of a supervisor that was killed.
+        stack.enter_context(claim_rig(setup.rig, "acquisition", WIND_UP_S + 5))
         publisher = stack.enter_context(contextlib.closing(Publisher(setup.bus)))
-        results = stack.enter_context(contextlib.closing(Subscriber(setup.bus, "live.results")))
-        commands = stack.enter_context(new_socket(zmq.ROUTER))
-        address = f"{LOOPBACK}:{commands.bind_to_random_port(LOOPBACK)}"
+        news = stack.enter_context(contextlib.closing(Subscriber(setup.bus, "live.results", "supervisor")))
         hardware = stack.enter_context(contextlib.closing(Hardware(setup.rig, publisher)))
-        engine = stack.enter_context(contextlib.closing(Engine(hardware, publisher, setup.data_dir)))
-        replies: queue.SimpleQueue[list[bytes]] = queue.SimpleQueue()
-
-        def obey(frames: list[bytes]) -> None:
-            replies.put([*frames[:2], *_answer(engine, frames[2:]).frames()])
-
+        engine = stack.enter_context(contextlib.closing(Engine(hardware, publisher, setup.data_dir, setup.stop_button)))
+        engine.recover(setup.restarted)
+        obey = functools.partial(answer, _commands(engine), engine.status)
+        desk = stack.enter_context(contextlib.closing(CommandDesk(obey)))
         lifeline.ready()
-        published_at = 0.0
+        published_at, presses = 0.0, 0
         while not lifeline.stopping.is_set():
-            if commands.poll(10):  # a thread each, so that an abort never waits behind a slow command
-                threading.Thread(target=obey, args=[commands.recv_multipart()], daemon=True).start()
-            while not replies.empty():
-                commands.send_multipart(replies.get())
-                published_at = 0.0
-            for message in results.receive(0):
-                if engine.run and message.data["run_id"] == engine.run.id:
-                    engine.run.results = message.data
-            if time.monotonic() - published_at > _STATUS_EVERY_S:
-                publisher.send("status", engine.status() | {"commands": address})
+            if setup.stop_button.latched and presses != (presses := setup.stop_button.presses):
+                threading.Thread(target=engine.obey_stop, daemon=True).start()
+            replied = desk.serve(0.01)
+            for message in news.receive(0):
+                _hear(engine, message)
+            if replied or time.monotonic() - published_at > _STATUS_EVERY_S:
+                publisher.send("status", engine.status() | {"commands": desk.address})
                 published_at = time.monotonic()
+                if hardware.stream.alive and engine.stuck_s < _STUCK_S:  # else the supervisor must replace us
+                    lifeline.beat()

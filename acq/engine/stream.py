@@ -3,7 +3,9 @@
 One thread polls the digitizer and another writes, so a slow disk never delays a poll.
 """
 
+import dataclasses
 import queue
+import secrets
 import sqlite3
 import threading
 import time
@@ -13,15 +15,17 @@ from concurrent.futures import Future
 from acq import blocks as codec
 from acq.bus import Publisher
 from acq.engine.health import Health
+from acq.jsonable import Document
 from acq.rig import Rig
 from acq.store.writer import RunWriter
 from drivers.errors import InstrumentError
-from drivers.roles.digitizer import Block, Digitizer
+from drivers.roles.digitizer import Block, Digitizer, Event, Gap
 from dsp.arrays import Real
 
 _POLL_S = 0.02
 _REOPEN_S = 1.0
 _KEPT_S = 12.0
+_BACKLOG_BYTES = 100e6  # waiting for the disk; beyond it the instrument's own buffer must hold them
 
 
 class SampleStream:
@@ -31,17 +35,24 @@ class SampleStream:
         self._digitizer, self._publisher, self._health = digitizer, publisher, health
         self._gains = [channel.gain for channel in rig.channels]
         self._queue: queue.SimpleQueue[tuple[Block, float] | None] = queue.SimpleQueue()
+        self._polled_bytes = self._taken_bytes = 0
         self._stopping = threading.Event()
         self._writing = threading.Lock()
         self._writer: RunWriter | None = None
-        self._published = 0
+        self._unstored: Document | None = None  # why the file lacks the samples before the next that it gets
+        self._shift = 0  # our sample number less the driver's
+        self._position = self._published = 0
         self.advanced = threading.Condition()
+        self.numbering = secrets.token_hex(4)  # sample numbers can be compared while this is unchanged
         self.failure: str | None = None  # why samples are not being stored
+        self.outage: str | None = None  # why none are arriving
+        self.whole_since = 0  # the first sample after the latest jump
         self.received_at = time.time()  # when the newest stored sample left the digitizer
         opened: Future[None] = Future()
         self._polling = threading.Thread(target=self._poll, args=[opened], name="digitizer", daemon=True)
         self._polling.start()
         opened.result()
+        self._heard_at = time.monotonic()
         self.sample_rate_hz = digitizer.sample_rate_hz
         self._recent = codec.RecentBlocks(round(_KEPT_S * self.sample_rate_hz))
         self._storing = threading.Thread(target=self._store, name="store", daemon=True)
@@ -50,20 +61,58 @@ class SampleStream:
     @property
     def position(self) -> int:
         """One past the newest stored sample."""
-        with self.advanced:
-            return self._recent.stop_sample
+        return self._position
+
+    @property
+    def alive(self) -> bool:
+        return self._polling.is_alive() and self._storing.is_alive()
+
+    @property
+    def silent_s(self) -> float:
+        """How long ago the position last moved."""
+        return time.monotonic() - self._heard_at
+
+    @property
+    def unready(self) -> str | None:
+        """Why no pulse should be fired now."""
+        return self._digitizer.unready
+
+    def gaps(self, first: int, stop: int) -> list[Gap]:
+        """The digitizer's recent gaps that touch these samples, in our numbering."""
+        shifted = (
+            dataclasses.replace(
+                gap, first_sample=gap.first_sample + self._shift, stop_sample=gap.stop_sample + self._shift
+            )
+            for gap in self._digitizer.gaps.copy()
+        )
+        return [gap for gap in shifted if gap.first_sample < stop and gap.stop_sample > first]
 
     def samples(self, first: int, stop: int, inputs: Sequence[int]) -> Real:
         """Recent samples, in volts at the loop or amperes."""
-        with self.advanced:
-            blocks = self._recent.since(first)
-        return codec.assemble(blocks, first, stop, inputs, self._gains)
+        return codec.assemble(self._since(first), first, stop, inputs, self._gains)
 
-    def record_into(self, writer: RunWriter | None) -> int:
-        """Store from the returned sample on. With None, samples only feed the live trace."""
+    def record_into(self, writer: RunWriter | None, gap_cause: str | None = None) -> int:
+        """Store from the returned sample on. With None, samples only feed the live trace.
+
+        `gap_cause` says why a file lacks the samples since it was last written to, unless that was planned.
+        """
         with self._writing:
             self._writer, self.failure = writer, None
-            return self.position
+            self._unstored = {"cause": gap_cause or "not recorded", "planned": gap_cause is None}
+            return self._position
+
+    def suspend_storing(self, reason: str) -> None:
+        """Until the next `record_into`."""
+        with self._writing:
+            self.failure = self.failure or reason
+
+    def renumber(self, position: int) -> None:
+        """Call the next sample `position`, to carry on the count of a run that another stream began."""
+        with self._writing, self.advanced:
+            self._shift += position - self._position
+            self._position = self.whole_since = position
+            self._recent = codec.RecentBlocks(round(_KEPT_S * self.sample_rate_hz))
+            self.numbering = secrets.token_hex(4)
 
     def close(self) -> None:
         self._stopping.set()
@@ -71,27 +120,39 @@ class SampleStream:
         self._queue.put(None)
         self._storing.join()
 
+    def _since(self, first: int) -> list[Block]:
+        with self.advanced:
+            return self._recent.since(first)
+
     def _poll(self, opened: Future[None]) -> None:
         digitizer = self._digitizer
         try:
             digitizer.open()
         except Exception as error:
             return opened.set_exception(error)
+        self._report()
         opened.set_result(None)
-        is_open = True
-        while not self._stopping.wait(_POLL_S if is_open else _REOPEN_S):
+        while not self._stopping.wait(_REOPEN_S if self.outage else _POLL_S):
+            if self._polled_bytes - self._taken_bytes > _BACKLOG_BYTES:
+                continue
             try:
-                if not is_open:
+                if self.outage:
                     digitizer.open()
-                    is_open = True
                 for block in digitizer.read():
+                    self._polled_bytes += block.counts.nbytes
                     self._queue.put((block, time.time()))
-                self._health.report("digitizer", digitizer.identity, True, f"{digitizer.sample_rate_hz / 1e3:g} kS/s")
+                self.outage = None
             except InstrumentError as error:
-                self._health.report("digitizer", digitizer.identity, False, str(error))
+                self.outage = str(error)
                 digitizer.close()
-                is_open = False
+            self._report()
         return digitizer.close()
+
+    def _report(self) -> None:
+        detail = self.outage or f"{self._digitizer.sample_rate_hz / 1e3:g} kS/s"
+        self._health.report("digitizer", self._digitizer.identity, not self.outage, detail)
+        for part in self._digitizer.conditions():
+            self._health.report(part.role, part.identity, part.ok, part.detail)
 
     def _store(self) -> None:
         while (first := self._queue.get()) is not None:
@@ -104,20 +165,46 @@ class SampleStream:
         return None
 
     def _commit(self, batch: list[tuple[Block, float]]) -> None:
-        blocks = [block for block, _ in batch]
         with self._writing:
-            try:
-                if self._writer:
-                    self._writer.add_blocks(blocks)
-            except sqlite3.Error as error:
-                self.failure = f"cannot write the run file ({error}); free some disk space"
-                return
+            blocks = [self._shifted(block) for block, _ in batch]
+            if self._writer and not self.failure:
+                try:
+                    self._writer.add_blocks(blocks, self._events(self._writer, blocks))
+                except sqlite3.Error as error:  # set before the position moves, so no step takes them as stored
+                    self.failure = write_failure(error)
             with self.advanced:
                 for block in blocks:
+                    if block.first_sample != self._position:
+                        self.whole_since = block.first_sample
                     self._recent.add(block)
-                self.received_at = batch[-1][1]
+                    self._position = block.stop_sample
+                self.received_at, self._heard_at = batch[-1][1], time.monotonic()
                 self.advanced.notify_all()
+        self._taken_bytes += sum(block.counts.nbytes for block in blocks)
         for block in blocks:
             layout, counts = codec.encode(block)
             self._published += 1
             self._publisher.send("block", layout | {"number": self._published, "rate_hz": self.sample_rate_hz}, counts)
+
+    def _shifted(self, block: Block) -> Block:
+        if not self._shift:
+            return block
+        events = tuple(
+            (kind, {key: value + self._shift if key.endswith("_sample") else value for key, value in data.items()})
+            for kind, data in block.events
+        )
+        return dataclasses.replace(block, first_sample=block.first_sample + self._shift, events=events)
+
+    def _events(self, writer: RunWriter, blocks: list[Block]) -> list[Event]:
+        """The driver describes the samples that it lost, and we those that we did not store."""
+        events = [event for block in blocks for event in block.events]
+        unstored, self._unstored = self._unstored, None
+        if unstored and 0 < writer.stop_sample < self._position:
+            span = {"first_sample": writer.stop_sample, "stop_sample": self._position}
+            exact = self.whole_since <= writer.stop_sample
+            events.insert(0, ("gap", span | {"inputs": list(range(len(self._gains))), "exact": exact} | unstored))
+        return events
+
+
+def write_failure(error: sqlite3.Error) -> str:
+    return f"cannot write the run file ({error}); free some disk space"

@@ -1,7 +1,7 @@
 """What a kind of run must provide: its settings, its sequence and its analysis."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
 from acq.jsonable import Document
@@ -21,6 +21,7 @@ class Context:
 
     rig: "Rig"
     done: Sequence[Entry] = ()  # the journal so far, when an interrupted run is taken up again
+    site: Document = field(default_factory=dict)  # the request's, as stored in the run's header
 
 
 class Analysis(Protocol):

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shutil
 import sqlite3
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -15,14 +16,17 @@ from acq.store.schema import APPLICATION_ID, FORMAT_VERSION, Entry, block_checks
 from drivers.roles.digitizer import Block
 from dsp.arrays import Real
 
+_INDEX_BYTES = 1 << 16  # the log's index needs this much disk, even to be read
+
 
 class RunReader:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, untouched: bool = False) -> None:
+        """With `untouched`, a write-ahead log that a crash left is read but not folded in."""
         self.path = path
         if not path.is_file():
             raise InputError(f"{path}: no such run file; check the path")
         try:
-            self._db = sqlite3.connect(f"{path.resolve().as_uri()}?{_access(path)}", uri=True, timeout=10)
+            self._db = sqlite3.connect(f"{path.resolve().as_uri()}?{_access(path, untouched)}", uri=True, timeout=10)
         except sqlite3.Error as error:
             raise InputError(f"{path}: cannot be opened ({error}); check its permissions") from error
         try:
@@ -40,14 +44,20 @@ class RunReader:
     def entries(self, *kinds: str, after: int = 0) -> list[Entry]:
         """Journal entries of these kinds, or of all, past entry number `after`."""
         of_kind = f"AND kind IN ({','.join('?' * len(kinds))})" if kinds else ""
-        found = []
-        for number, *row, checksum in self._rows(
-            f"SELECT * FROM journal WHERE number > ? {of_kind} ORDER BY number", (after, *kinds)
-        ):
-            if entry_checksum(*row) != checksum:
-                raise self._damaged(f"journal entry {number} fails its checksum")
-            found.append(Entry(number, row[0], row[1], row[2], json.loads(row[3])))
-        return found
+        rows = self._rows(f"SELECT * FROM journal WHERE number > ? {of_kind} ORDER BY number", (after, *kinds))
+        return [self._entry(row) for row in rows]
+
+    def last_entry(self) -> Entry:
+        return self._entry(self._rows("SELECT * FROM journal ORDER BY number DESC LIMIT 1")[0])
+
+    def records(self) -> int:
+        """How many measurements are stored."""
+        return int(self._rows("SELECT total(records) FROM journal")[0][0])
+
+    def ending(self) -> Document | None:
+        """The `outcome` and `reason` with which the run last ended; None if it is under way, or was cut short."""
+        marks = self.entries("begin", "end")
+        return marks[-1].data if marks and marks[-1].kind == "end" else None
 
     def span(self) -> tuple[int, int]:
         """The first sample's number, and one past the last's."""
@@ -85,9 +95,14 @@ class RunReader:
         if (version := self._rows("PRAGMA user_version")[0][0]) > FORMAT_VERSION:
             raise InputError(f"{self.path}: run format {version} is newer than this Spinwell's; upgrade Spinwell")
         self._rows("PRAGMA query_only = ON")
-        if not (headers := self.entries("header")):
+        if not (rows := self._rows("SELECT * FROM journal WHERE number = 1 AND kind = 'header'")):
             raise self._damaged("its header is missing")
-        return headers[0].data
+        return self._entry(rows[0]).data
+
+    def _entry(self, row: Sequence[Any]) -> Entry:
+        if len(row) != 7 or entry_checksum(*row[:6]) != row[6]:
+            raise self._damaged(f"journal entry {row[0]} fails its checksum")
+        return Entry(row[0], row[1], row[2], row[3], json.loads(row[4]), row[5])
 
     def _rows(self, query: str, values: Sequence[object] = ()) -> list[Any]:
         with self._reading():
@@ -97,15 +112,17 @@ class RunReader:
     def _reading(self) -> Iterator[None]:
         try:
             yield
-        except sqlite3.Error as error:
+        except (sqlite3.Error, UnicodeError) as error:
             raise self._damaged(str(error)) from error
 
     def _damaged(self, cause: str) -> InputError:
-        return InputError(f"{self.path}: truncated or damaged ({cause}); copy it again from the field laptop")
+        remedy = "copy it again from the field laptop, or save what is whole with spinwell verify --salvage"
+        return InputError(f"{self.path}: truncated or damaged ({cause}); {remedy}")
 
 
-def _access(path: Path) -> str:
+def _access(path: Path, untouched: bool) -> str:
     """Only a connection that may write can tidy the log away when it is the last to close."""
-    if os.access(path, os.W_OK) and os.access(path.parent, os.W_OK):
+    writable = os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
+    if writable and not untouched and shutil.disk_usage(path).free > _INDEX_BYTES:
         return "mode=rw"
     return "mode=ro" if path.with_name(f"{path.name}-wal").exists() else "immutable=1"

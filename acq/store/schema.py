@@ -25,6 +25,7 @@ CREATE TABLE journal (
     sample INTEGER NOT NULL,
     time_utc TEXT NOT NULL,
     data TEXT NOT NULL,
+    records INTEGER NOT NULL,
     checksum INTEGER NOT NULL
 );
 """
@@ -39,11 +40,12 @@ class Entry:
     sample: int  # where the stream stood when it was written
     time_utc: str
     data: Document
+    records: int = 0  # how many measurements it completes
 
 
 def block_checksum(layout: str, counts: bytes) -> int:
     return zlib.crc32(counts, zlib.crc32(layout.encode()))
 
 
-def entry_checksum(kind: str, sample: int, time_utc: str, data: str) -> int:
-    return zlib.crc32(f"{kind}\n{sample}\n{time_utc}\n{data}".encode())
+def entry_checksum(number: int, kind: str, sample: int, time_utc: str, data: str, records: int) -> int:
+    return zlib.crc32(f"{number}\n{kind}\n{sample}\n{time_utc}\n{data}\n{records}".encode())

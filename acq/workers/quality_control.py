@@ -25,6 +25,7 @@ from dsp.scope import amplitude_spectrum, extremes
 log = logging.getLogger(__name__)
 _SCOPE_EVERY_S, _SCOPE_SPAN_S, _SCOPE_TOP_HZ, _SCOPE_COLUMNS = 0.25, 1.0, 5000.0, 500
 _REPEAT_EVERY_S = 2.0  # for a server that started late
+_RETRY_AFTER_S = 30.0  # a run that could not be analysed may only have been locked
 _RECORDS_PER_UPDATE = 25  # while catching up
 
 
@@ -64,20 +65,23 @@ class _Watch:
         self.stored, self.received_at = 0, 0.0
         self._follower: Follower | None = None
         self._message: Document = {"run_id": Path(path).stem, "entries_read": 0, "document": None, "view": {}}
-        self._sent_at = 0.0
+        self._sent_at = self._failed_at = 0.0
 
     @property
     def behind(self) -> bool:
         return "error" not in self._message and self._message["entries_read"] < self.stored
 
     def update(self) -> None:
+        if "error" in self._message and time.monotonic() - self._failed_at > _RETRY_AFTER_S:
+            del self._message["error"]
         if self.behind:
             try:
                 self._analyse()
             except Exception as error:
                 if not isinstance(error, InputError | DataError):
                     log.exception("the analysis failed")
-                self._message["error"] = str(error)
+                self._message["error"], self._failed_at = str(error), time.monotonic()
+                self.close()
         elif time.monotonic() - self._sent_at < _REPEAT_EVERY_S:
             return
         self._publisher.send("live.results", self._message)
@@ -94,7 +98,7 @@ class _Watch:
             self._message |= {"document": follower.document(), "view": follower.analysis.view()}
             self._message["received_at"] = self.received_at
         self._message |= {"entries_read": follower.entries_read, "mode": follower.run.header["mode"]}
-        if follower.ended:  # let go, so that the run is one file again
+        if follower.ended and not self.behind:  # let go, so that the run is one file again
             self.close()
 
 

@@ -1,0 +1,1 @@
+"""What the supervisor uses to keep its processes alive and the transmitter safe."""
