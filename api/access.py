@@ -26,6 +26,13 @@ class Access:
         """Where this computer's own programs find the server."""
         return f"http://{'127.0.0.1' if self.host == '0.0.0.0' else self.host}:{port}"
 
+    def invitation(self, port: int, private: bool) -> str:
+        """How to connect a tablet. The token is spelt out only where it is `private`, and so never in a log."""
+        address = "THIS-COMPUTER'S-ADDRESS" if self.host == "0.0.0.0" else self.host
+        kept = TOKEN_VARIABLE if os.environ.get(TOKEN_VARIABLE) else f"{TOKEN_FILE}, in the data folder"
+        token = self.token if private else f"in {kept}"
+        return f"On a tablet, open http://{next(iter(self.names), address)}:{port}  The token for commands is {token}"
+
 
 def choose_access(host: str, names: Sequence[str], data_dir: Path) -> Access:
     """Beyond loopback there is always a token: the environment's, or else one kept in the data folder."""

@@ -7,20 +7,38 @@ from collections.abc import AsyncIterator
 
 import uvicorn
 from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.staticfiles import StaticFiles
-from starlette.middleware.trustedhost import TrustedHostMiddleware
+from pydantic import BaseModel
+from threadpoolctl import threadpool_limits
 
 from acq import __version__
 from acq.discovery import offered
-from acq.errors import InputError
+from acq.errors import InputError, StateError
 from acq.process import Lifeline, Setup
 from api.access import Access
 from api.server import routes
 from api.server.context import ServerContext
+from api.server.guard import Guard
 from api.server.live import Live
 from api.server.routes.dashboard import STATIC
 from dsp.arrays import DataError
+
+_MAX_FEED_MESSAGE_BYTES = 1024  # clients have nothing to say on the live feed
+
+
+class Refusal(BaseModel):
+    detail: str
+
+
+async def _refuse(_request: Request, error: Exception) -> JSONResponse:
+    detail = str(error)
+    if isinstance(error, RequestValidationError):  # one line, like every other refusal
+        problem = error.errors()[0]
+        where = ".".join(map(str, problem["loc"][1:])) or "the request"
+        detail = f"{where:.100}: {problem['msg'].removeprefix('Value error, ')}"
+    return JSONResponse({"detail": detail}, 409 if isinstance(error, StateError) else 422)
 
 
 def create_app(access: Access, setup: Setup, lifeline: Lifeline) -> FastAPI:
@@ -32,15 +50,19 @@ def create_app(access: Access, setup: Setup, lifeline: Lifeline) -> FastAPI:
             lifeline.ready()
             yield
 
-    async def refuse(_request: Request, error: Exception) -> JSONResponse:
-        return JSONResponse({"detail": str(error)}, 422)
-
-    # FastAPI's own documentation pages load scripts from the internet, which a field site lacks.
-    app = FastAPI(title="Spinwell", version=__version__, lifespan=lifespan, docs_url=None, redoc_url=None)
+    app = FastAPI(
+        title="Spinwell",
+        version=__version__,
+        lifespan=lifespan,
+        docs_url=None,  # FastAPI's own documentation pages load scripts from the internet, which a field site lacks
+        redoc_url=None,
+        redirect_slashes=False,
+        responses={"4XX": {"model": Refusal, "description": "Refused, with the cause and the remedy"}},
+    )
     app.state.context = ServerContext(setup, live)
-    app.add_middleware(TrustedHostMiddleware, allowed_hosts=[access.host, "localhost"])
-    app.add_exception_handler(InputError, refuse)
-    app.add_exception_handler(DataError, refuse)
+    app.add_middleware(Guard, access=access)
+    for kind in (InputError, DataError, RequestValidationError):
+        app.add_exception_handler(kind, _refuse)
     for router in offered(routes, "router"):
         app.include_router(router)
     app.mount("/static", StaticFiles(directory=STATIC))
@@ -48,11 +70,14 @@ def create_app(access: Access, setup: Setup, lifeline: Lifeline) -> FastAPI:
 
 
 def serve(listener: socket.socket, access: Access, setup: Setup, lifeline: Lifeline) -> None:
+    threadpool_limits(1)  # as in the worker: the other core belongs to acquisition
     config = uvicorn.Config(
         create_app(access, setup, lifeline),
         log_level="warning",
         timeout_graceful_shutdown=2,
         ws_per_message_deflate=False,
+        ws_max_size=_MAX_FEED_MESSAGE_BYTES,
+        proxy_headers=False,  # no header may change who the client is taken to be
     )
     server = uvicorn.Server(config)
 

@@ -1,7 +1,7 @@
 """What every route can ask for."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +10,7 @@ from starlette.requests import HTTPConnection
 
 from acq.process import Setup
 from acq.store.schema import SUFFIX
+from api.server.analyses import Analyses
 from api.server.live import Live
 
 _RUN_ID = re.compile(r"[0-9A-Za-z][0-9A-Za-z_-]{0,79}")
@@ -19,12 +20,21 @@ _RUN_ID = re.compile(r"[0-9A-Za-z][0-9A-Za-z_-]{0,79}")
 class ServerContext:
     setup: Setup
     live: Live
+    analyses: Analyses = field(default_factory=Analyses)
 
     def run_path(self, run_id: str) -> Path:
         path = self.setup.data_dir / f"{run_id}{SUFFIX}"
-        if not (_RUN_ID.fullmatch(run_id) and path.is_file()):
+        if not _is_run(run_id, path):
             raise HTTPException(404, "there is no run with this id")
         return path
+
+    def run_paths(self) -> list[Path]:
+        return [path for path in self.setup.data_dir.glob(f"*{SUFFIX}") if _is_run(path.stem, path)]
+
+
+def _is_run(run_id: str, path: Path) -> bool:
+    """A link could lead out of the data folder."""
+    return bool(_RUN_ID.fullmatch(run_id)) and path.is_file() and not path.is_symlink()
 
 
 async def _context(connection: HTTPConnection) -> ServerContext:

@@ -5,6 +5,7 @@ import contextlib
 import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 from fastapi import HTTPException
 
@@ -13,6 +14,8 @@ from acq.jsonable import Document
 
 _SILENT_S = 5.0
 _COMMAND_TIMEOUT_S = 30.0
+_STOP_TIMEOUT_S = 3.0  # its route asks again, perhaps of a process that has taken over
+_PULSES = ("status", "scope")  # their arrival is itself news, so a repeat is sent on and an old one is not
 _HTTP_STATUS = {"refused": 422, "conflict": 409, "failed": 500}
 
 
@@ -31,6 +34,8 @@ class Live:
         self._address = address
         self._mailboxes: set[Mailbox] = set()
         self._acquisition, self._heard_at = "", -_SILENT_S
+        # A stop has threads of its own, so that it never waits for one behind other commands.
+        self._threads = {name: ThreadPoolExecutor(8, name) for name in ("stop", "abort", "command")}
 
     @contextlib.contextmanager
     def listening(self) -> Iterator[None]:
@@ -53,7 +58,8 @@ class Live:
 
     @contextlib.contextmanager
     def mailbox(self) -> Iterator[Mailbox]:
-        mailbox = Mailbox(dict(self.latest))
+        silent = time.monotonic() - self._heard_at > _SILENT_S
+        mailbox = Mailbox({topic: data for topic, data in self.latest.items() if not (silent and topic in _PULSES)})
         self._mailboxes.add(mailbox)
         try:
             yield mailbox
@@ -67,8 +73,10 @@ class Live:
             if time.monotonic() > deadline:
                 raise HTTPException(503, "the acquisition process is not answering; look at the daemon's messages")
             await asyncio.sleep(0.02)
+        timeout_s = _STOP_TIMEOUT_S if name == "stop" else _COMMAND_TIMEOUT_S
+        threads = self._threads.get(name, self._threads["command"])
         try:
-            reply = await asyncio.to_thread(ask, self._acquisition, name, arguments, _COMMAND_TIMEOUT_S)
+            reply = await asyncio.wrap_future(threads.submit(ask, self._acquisition, name, arguments, timeout_s))
         except TimeoutError as error:
             raise HTTPException(503, str(error)) from error
         if reply.topic != "done":
@@ -79,6 +87,8 @@ class Live:
         if message.topic == "status":
             self._acquisition, self._heard_at = message.data.pop("commands"), time.monotonic()
         topic = message.topic.removeprefix("live.")
+        if topic not in _PULSES and self.latest.get(topic) == message.data:
+            return
         self.latest[topic] = message.data
         for mailbox in self._mailboxes:
             mailbox.waiting[topic] = message.data

@@ -1,70 +1,75 @@
-// Feeds the live topics to the panels, and drives the header.
+// Joins the live feed, the header and the views.
 //
-// Each module in panels/ exports a list of { id, title, order, topic, kinds?, wide?, draw(root, data, latest) }.
-// A panel shows once its topic has data and, if it names `kinds`, while the results are of one of them.
-import { api, duration, el } from "./kit.js";
+// Each module in panels/ exports a list of { id, title, order, topic, kinds?, wide?, draw(root, data, latest), past? }.
+// A panel shows once its topic has data and, if it names `kinds`, while the results are of one of them; `draw` hides
+// it by returning false. For a past run `latest.past` is true, and a topic other than "results" comes from `past(id)`.
+import { checkAccess, keepToken } from "./api.js";
+import * as board from "./board.js";
+import { listen, live } from "./feed.js";
+import { drawGlance } from "./glance.js";
+import { byId, el, sentence } from "./kit.js";
+import { discardPlots } from "./plots.js";
+import compare from "./views/compare.js";
+import run from "./views/run.js";
+import runs from "./views/runs.js";
+import setUp from "./views/setup.js";
 
-const STALE_MS = 3000;
-const byId = (id) => document.getElementById(id);
-const latest = {};
-const changed = new Set();
-let heardAt = 0;
-let refusal = null;
+// A view takes { top, below, argument, signal }: two elements to fill, the rest of the address, and word that it was left.
+const VIEWS = { new: setUp, runs, run, compare };
+let leaving = new AbortController();
+let isLive = false;
 
-const modules = await Promise.all((await (await fetch("/panels.json")).json()).map((url) => import(url)));
-const panels = modules.flatMap((module) => module.default).sort((a, b) => a.order - b.order);
-for (const panel of panels) {
-  panel.root = el("div");
-  const className = panel.wide ? "wide" : "";
-  panel.card = el("section", { id: panel.id, className, hidden: true }, el("h2", {}, panel.title), panel.root);
-  byId("panels").append(panel.card);
-}
-
-function drawPanels() {
-  const kind = latest.results?.document?.kind;
-  for (const panel of panels) panel.card.hidden = !(latest[panel.topic] && (panel.kinds?.includes(kind) ?? true));
-  for (const panel of panels) {
-    if (!panel.card.hidden && changed.has(panel.topic)) panel.draw(panel.root, latest[panel.topic], latest);
+async function navigate() {
+  if (location.hash.startsWith("#token=")) {
+    keepToken(location.hash.slice("#token=".length));
+    history.replaceState(null, "", "#live");
+    checkAccess().catch(() => {});
   }
-  changed.clear();
+  const [name, argument] = location.hash.slice(1).split("/");
+  leaving.abort();
+  leaving = new AbortController();
+  isLive = !Object.hasOwn(VIEWS, name);
+  const tab = isLive ? "#live" : (name === "new" ? "#new" : "#runs");
+  for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === tab ? "page" : null;
+  document.body.classList.toggle("live", isLive);
+  byId("glance").hidden = !isLive;
+  const [top, below] = ["view", "below"].map((id) => {
+    discardPlots(byId(id));
+    byId(id).replaceChildren(el("div", { className: "cards" }));
+    return byId(id).firstChild;
+  });
+  board.show(isLive ? live : null);
+  scrollTo(0, 0);
+  if (isLive) return;
+  await VIEWS[name]({ top, below, argument, signal: leaving.signal }).catch((error) => {
+    top.replaceChildren(el("section", { className: "wide bad" }, sentence(error.message)));
+  });
 }
 
-function drawHeader() {
-  const stale = performance.now() - heardAt > STALE_MS;
-  const { state, run } = latest.status ?? {};
-  const active = state && state !== "idle";
-  document.body.classList.toggle("stale", stale);
-  byId("state").textContent = stale || !state ? "not connected" : (run?.outcome ?? state);
-  byId("run-name").textContent = run ? `${run.name || run.id}, ${run.records_stored} records stored` : "";
-  byId("progress").value = run?.progress ?? 0;
-  byId("time-left").textContent = active ? `${duration(run.time_left_s)} left` : "";
-  byId("start").disabled = state !== "idle";
-  byId("pause").disabled = state !== "running";
-  byId("resume").disabled = !["pausing", "paused"].includes(state);
-  byId("abort").disabled = !active;
-  const problem = refusal ?? (run?.outcome === "failed" ? run.reason : latest.results?.error);
-  Object.assign(byId("problem"), { textContent: problem ?? "", hidden: !problem });
+function setTheme(theme) {
+  document.documentElement.dataset.theme = theme;
+  board.changed();
+  document.dispatchEvent(new Event("theme"));
 }
 
-function connect() {
-  const socket = new WebSocket(`${location.origin.replace("http", "ws")}/api/v1/live`);
-  socket.onmessage = (event) => {
-    const { topic, data } = JSON.parse(event.data);
-    latest[topic] = data;
-    if (topic === "status") heardAt = performance.now();
-    if (!changed.size) requestAnimationFrame(drawPanels);
-    changed.add(topic);
-    drawHeader();
-  };
-  socket.onclose = () => setTimeout(connect, 1000);
-}
+byId("theme").onclick = () => {
+  localStorage.setItem("theme", document.documentElement.dataset.theme === "dark" ? "light" : "dark");
+  setTheme(localStorage.getItem("theme"));
+};
+setTheme(localStorage.getItem("theme") ?? (matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light"));
+new ResizeObserver(([{ target }]) => {
+  document.documentElement.style.setProperty("--header", `${target.offsetHeight}px`);
+}).observe(document.querySelector("header"));
 
-for (const action of ["start", "pause", "resume", "abort"]) {
-  byId(action).onclick = async () => {
-    const call = action === "start" ? api("/runs", "POST", {}) : api(`/runs/${latest.status.run.id}/${action}`, "POST");
-    refusal = await call.then(() => null, (error) => error.message);
-    drawHeader();
-  };
-}
-setInterval(drawHeader, 1000);
-connect();
+listen((topic) => {
+  if (topic === "status" || topic === "results") drawGlance();
+  if (isLive) board.changed(topic);
+}, () => checkAccess().catch(() => {}));
+setInterval(() => {
+  drawGlance();
+  board.schedule();
+}, 500);
+await board.loadPanels();
+document.addEventListener("redraw", () => board.changed("results"));
+addEventListener("hashchange", navigate);
+navigate();

@@ -1,4 +1,8 @@
-// What panels build with: elements, plots and API calls.
+// What panels and views build with: elements, plots and API calls.
+export { api, attempt } from "./api.js";
+export { colour, line, plainText, plot, points, series } from "./plots.js";
+
+export const byId = (id) => document.getElementById(id);
 
 /** Children that are strings become text, never markup. */
 export function el(tag, properties = {}, ...children) {
@@ -7,43 +11,47 @@ export function el(tag, properties = {}, ...children) {
   return node;
 }
 
-export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+export const card = (title, properties, ...children) => el("section", properties, el("h2", {}, title), ...children);
 
-export function line(name, x, y, colourName, style = {}) {
-  return { name, x, y, mode: "lines", line: { color: colour(colourName), width: 2, ...style } };
+export const field = (label, input) => el("label", { className: "field" }, el("span", {}, label), input);
+
+export function table(headings, rows) {
+  const head = el("thead", {}, el("tr", {}, ...headings.map((heading) => el("th", {}, heading))));
+  return el("div", { className: "scrolls" }, el("table", {}, head, el("tbody", {}, ...rows)));
 }
 
-export function points(name, x, y, sd, colourName, marker = {}) {
-  const color = colour(colourName);
-  return { name, x, y, mode: "markers", marker: { color, size: 8, ...marker }, error_y: sd && { array: sd, color } };
+export const cells = (...contents) => contents.map((content) => el("td", {}, content));
+
+/** Tiles, from pairs of label and value. */
+export function figures(pairs) {
+  const tile = ([label, value]) => el("div", {}, el("dt", {}, label), el("dd", {}, value ?? "–"));
+  return el("dl", { className: "figures" }, ...pairs.map(tile));
 }
 
-/** Draws into `root`. `x` and `y` are Plotly axes whose `title` is a string; a user's zoom survives redrawing. */
-export function plot(root, traces, x, y, layout = {}) {
-  const axis = ({ title, ...rest }) => ({
-    title: { text: title, standoff: 6 }, gridcolor: colour("line"), zerolinecolor: colour("faint"), automargin: true, ...rest,
-  });
-  const node = root.querySelector(".plot") ?? root.appendChild(el("div", { className: "plot" }));
-  return Plotly.react(node, traces, {
-    xaxis: axis(x), yaxis: axis(y), uirevision: "kept", margin: { l: 10, r: 10, t: 10, b: 10 },
-    paper_bgcolor: colour("card"), plot_bgcolor: colour("card"), font: { color: colour("ink"), size: 13 },
-    showlegend: traces.length > 1, legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" },
-    ...layout,
-  }, { responsive: true, displayModeBar: false });
+const filled = new WeakMap();
+
+/** Rebuilds `node` only if `data` changed, so that a button is never replaced under a finger. */
+export function fill(node, data, build) {
+  const key = JSON.stringify(data);
+  if (filled.get(node) === key) return;
+  filled.set(node, key);
+  node.replaceChildren(...build(data));
 }
 
-/** Calls the public API; a refusal is thrown with the daemon's own words. */
-export async function api(path, method = "GET", body = undefined) {
-  const reply = await fetch(`/api/v1${path}`, {
-    method, headers: body ? { "Content-Type": "application/json" } : {}, body: body && JSON.stringify(body),
-  });
-  const answer = await reply.json();
-  if (!reply.ok) throw new Error(typeof answer.detail === "string" ? answer.detail : JSON.stringify(answer.detail));
-  return answer;
-}
+/** Asks for the panels of the results to be drawn again, after a choice that changes what they show. */
+export const redraw = () => document.dispatchEvent(new Event("redraw"));
+
+/** Says that the shown run was edited. */
+export const edited = () => document.dispatchEvent(new Event("edited"));
 
 export function duration(seconds) {
   const whole = Math.round(seconds);
   if (whole >= 3600) return `${Math.floor(whole / 3600)} h ${Math.floor((whole % 3600) / 60)} min`;
   return whole >= 60 ? `${Math.floor(whole / 60)} min ${whole % 60} s` : `${whole} s`;
 }
+
+export const when = (utc) => new Date(utc).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+
+export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
+
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);

@@ -1,26 +1,188 @@
 """The dashboard in Chromium."""
 
+from types import SimpleNamespace
+
+import httpx
+import pytest
 from playwright.sync_api import expect
 
+from acq.rig import Rig
+from api.access import Access
+from api.daemon import Daemon
 from hardware_sim.bench import Bench
-from tests.support.rigs import daemon_on
+from tests.support.cli import document
+from tests.support.rigs import PATIENCE_S, QUICK, ended_run, wait_for
 
 expect.set_options(timeout=60_000)
+TOKEN = "abcd-efgh-jkmn-pqrs"
+MARKUP = "<img src=x><a href='x'>A</a>"
 
 
-def test_an_operator_starts_watches_pauses_and_aborts_a_sounding(page, tmp_path):
-    with Bench(speed=6) as bench, daemon_on(bench, tmp_path) as (daemon, _):
-        page.goto(daemon.url)
-        expect(page.locator("#instruments")).to_contain_text("2125.41 Hz")
-        page.click("#start")
-        for panel in ("trace", "spectrum", "envelope", "sweep", "sounding"):
-            expect(page.locator(f"#{panel} .scatterlayer .trace").first).to_be_attached()
-        expect(page.locator("#time-left")).to_contain_text("min")
-        page.click("#pause")
-        expect(page.locator("#state")).to_have_text("paused")
-        page.click("#resume")
-        expect(page.locator("#state")).to_have_text("running")
-        page.click("#abort")
-        expect(page.locator("#state")).to_have_text("aborted")
-        assert not bench.generator.output_on
+@pytest.fixture(scope="module")
+def rig(tmp_path_factory):
+    with (
+        Bench(speed=3) as bench,
+        Daemon(Rig(**bench.rig), tmp_path_factory.mktemp("data"), 0, Access(token=TOKEN)) as daemon,
+        httpx.Client(base_url=f"{daemon.url}/api/v1", timeout=PATIENCE_S, trust_env=False) as http,
+    ):
+        yield SimpleNamespace(bench=bench, url=daemon.url, http=http)
+
+
+def press(page, name, within="body"):
+    page.locator(within).get_by_role("button", name=name, exact=True).first.click()
+
+
+def plotted(page, panel, what):
+    return page.evaluate(f"document.querySelector('#{panel} .plot')?.{what}")
+
+
+def test_an_operator_sets_up_watches_pauses_ends_and_continues_a_sounding(page, rig):
+    page.goto(rig.url)
+    expect(page.locator("#instruments")).to_contain_text(" Hz")
+    page.click("#set-up")
+    expect(page.locator("#dry-run")).to_contain_text("It takes about 9 min")  # 12 moments by 16 stacks by 3.04 s
+    for typed, complaint in (
+        ("0,5 2", "0,5 could be one number or more"),
+        ("0.5 x", "x is not a number"),
+        ("99", "limit"),
+    ):
+        page.fill("[name=moments_as]", typed)
+        expect(page.locator("#dry-run.bad")).to_contain_text(complaint)
+    typed = {
+        "moments_as": "0.5, 2",
+        "stacks": "500",
+        "record_s": "0,4",
+        "noise_s": ".2",
+        "recovery_s": "1",
+        "turns": "2",
+    }
+    for key, text in typed.items():
+        page.fill(f"[name={key}]", text)
+    expect(page.locator("#dry-run")).to_contain_text("It takes about 17 min")
+    page.click("#start")
+    for panel in ("trace", "spectrum", "envelope", "sweep", "sounding"):
+        expect(page.locator(f"#{panel} .scatterlayer .trace").first).to_be_attached()
+    request = rig.http.get("/runs/" + rig.http.get("/status").json()["run"]["id"]).json()["request"]
+    assert (request["settings"]["moments_as"], request["settings"]["record_s"], request["site"]["turns"]) == (
+        [0.5, 2],
+        0.4,
+        2,
+    )
+    expect(page.locator("#time-left")).to_contain_text("min")
+    expect(page.locator("#verdict")).to_contain_text("Water")
+
+    page.click("text=New run")
+    page.fill("#name", MARKUP)
+    page.click("#enqueue")
+    expect(page.locator("#queue")).to_contain_text(MARKUP)
+    press(page, f"Remove {MARKUP}")
+    expect(page.locator("#queue")).to_be_hidden()
+    for button, state in (
+        ("pause", "paused"),
+        ("resume", "running"),
+        ("abort", "aborted"),
+        ("continue", "running"),
+        ("abort", "aborted"),
+    ):
+        page.click(f"#{button}")
+        expect(page.locator("#state")).to_have_text(state)
+    assert not rig.bench.generator.output_on
+
+
+def test_a_tablet_stops_without_the_token_and_needs_it_to_release(page, rig):
+    page.set_viewport_size({"width": 768, "height": 1024})
+    page.set_extra_http_headers({"x-forwarded-for": "192.0.2.7"})  # which makes it another device
+    rig.http.post("/runs", json={"settings": QUICK | {"stacks": 1000}}).raise_for_status()
+    page.goto(rig.url)
+    page.click("#pause")
+    expect(page.locator("#token-dialog")).to_be_visible()
+    page.click("#stop")
+    assert ended_run(rig.http)["outcome"] != "complete"
+    assert not rig.bench.generator.output_on
+    expect(page.locator("#problem")).to_contain_text("Release")
+    page.fill("#token", "not-the-token")
+    press(page, "Unlock", "dialog")
+    expect(page.locator("#token-refused")).to_be_visible()
+    page.fill("#token", TOKEN)
+    press(page, "Unlock", "dialog")
+    expect(page.locator("#unlock")).to_be_hidden()
+    press(page, "Release")
+    wait_for(lambda: not rig.http.get("/status").json()["stopped"])
+    assert page.evaluate("document.documentElement.scrollWidth") <= 768
+
+
+def test_past_runs_are_opened_edited_compared_and_downloaded(page, rig):
+    for name in ("Earlier", "Later"):
+        rig.http.post("/runs", json={"name": name, "settings": QUICK | {"stacks": 4}}).raise_for_status()
+        ended_run(rig.http)
+    page.goto(f"{rig.url}/#runs")
+    page.click("text=Earlier")
+    expect(page.locator("#envelope")).to_contain_text("at 2.0")
+    expect(page.locator("#instruments")).to_be_hidden()
+    page.select_option("#envelope select", "0")
+    expect(page.locator("#envelope")).to_contain_text("at 0.5")
+    expect(page.locator("#envelope .scatterlayer .trace").first).to_be_attached()
+
+    whole = plotted(page, "sweep", "layout.xaxis.range")
+    page.locator("#sweep .nsewdrag").drag_to(
+        page.locator("#sweep .nsewdrag"), target_position={"x": 30, "y": 30}, force=True, steps=3
+    )
+    wait_for(lambda: plotted(page, "sweep", "layout.xaxis.range") != whole, "the zoom")
+    press(page, "Reset zoom", "#sweep")
+    wait_for(lambda: plotted(page, "sweep", "layout.xaxis.range") == whole, "the whole sweep")
+    light = plotted(page, "sweep", "layout.paper_bgcolor")
+    page.click("#theme")
+    wait_for(lambda: plotted(page, "sweep", "layout.paper_bgcolor") != light, "the dark theme")
+
+    page.click("#records summary")
+    press(page, "Reject", "#records")
+    expect(page.locator("#past")).to_contain_text("rejected 1 record")
+    page.select_option("#reprocess [name=stacking]", "median")
+    press(page, "Reprocess")
+    page.fill("#annotate [name=name]", MARKUP)
+    page.fill("#annotate [name=notes]", MARKUP)
+    press(page, "Save")
+    expect(page.locator("#past h2")).to_contain_text(MARKUP)
+    with page.expect_download() as started:
+        page.click("#downloads a")
+    results = document("process", started.value.path())
+    assert (results["processing"]["stacking"], sum(moment["stacks"] for moment in results["moments"])) == ("median", 7)
+    with page.expect_download() as started:
+        press(page, "csv")
+    assert "amplitude" in started.value.path().read_text(encoding="utf-8")
+    press(page, "Restore", "#records")
+    expect(page.locator("#past")).not_to_contain_text("rejected")
+
+    page.click("nav >> text=Runs")
+    for name in (MARKUP, "Later"):
+        page.get_by_label(f"Compare {name}").check()
+    page.click("#compare")
+    expect(page.locator("#view .legend").first).to_contain_text(MARKUP[:20])
+    expect(page.locator("#view")).to_contain_text("median")
+    assert page.locator("img, svg a").count() == 0
+
+
+def test_a_lost_link_looks_stale_says_what_to_do_and_mends_itself(page, rig):
+    link = SimpleNamespace(up=True)
+
+    def relay(browser_side):  # stays open and mute, as Wi-Fi does at the edge of its range
+        def pass_on(message):
+            if link.up:
+                browser_side.send(message)
+
+        browser_side.connect_to_server().on_message(pass_on)
+
+    page.route_web_socket("**/api/v1/live", relay)
+    page.goto(rig.url)
+    expect(page.locator("#instruments")).to_be_visible()
+    link.up = False
     expect(page.locator("#state")).to_have_text("not connected")
+    expect(page.locator("#problem")).to_contain_text("Check the Wi-Fi")
+    expect(page.locator("#panels")).to_have_css("opacity", "0.4")
+    page.route("**/api/v1/stop", lambda route: route.abort())
+    page.click("#stop")
+    expect(page.locator("#toast")).to_contain_text("NOT confirmed")
+    with page.expect_event("websocket"):
+        pass
+    link.up = True
+    expect(page.locator("#panels")).to_have_css("opacity", "1")

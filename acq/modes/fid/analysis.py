@@ -35,13 +35,15 @@ class FidAnalysis:
         self._run, self._settings = run, settings
         self.pipeline: Pipeline | None = None
         self._latest_moment = 0
+        self._noise: dict[int, Document] = {}  # by entry number
 
     def take(self, entry: Entry) -> bool:
         if entry.kind != "decay":
             return False
         if self.pipeline is None:
             self.pipeline = Pipeline(geometry_of(self._run, entry), self._settings)
-        self.pipeline.add(record_of(self._run, entry))
+        budget = self.pipeline.add(record_of(self._run, entry))
+        self._noise[entry.number] = {"noise_nv": 1e9 * budget.after_references_v} if budget else {"unusable": True}
         self._latest_moment = entry.data["moment"]
         return True
 
@@ -51,5 +53,15 @@ class FidAnalysis:
         period_s = self.pipeline.geometry.pulse_length_s + self._run.header["settings"]["recovery_s"]
         return sounding_document(self.pipeline.result(), period_s=period_s)
 
-    def view(self) -> Document:
-        return moment_view(self.pipeline.result(), self._latest_moment) if self.pipeline else {}
+    def view(self, moment: int | None = None) -> Document:
+        """The curves of this moment, or of the one measured last. Empty while it has no usable record."""
+        if self.pipeline is None:
+            return {}
+        sounding, index = self.pipeline.result(), self._latest_moment if moment is None else moment
+        return moment_view(sounding, index) if any(found.index == index for found in sounding.moments) else {}
+
+    def describe(self, entry: Entry) -> Document | None:
+        if entry.kind != "decay":
+            return None
+        label = f"{entry.data['pulse']['moment_as']:.3g} A s, stack {entry.data['stack'] + 1}"
+        return {"label": label, "noise_nv": None, **self._noise.get(entry.number, {})}

@@ -23,7 +23,8 @@ def page() -> FileResponse:
 def chart_library() -> FileResponse:
     spec = importlib.util.find_spec("plotly")
     assert spec and spec.origin
-    return FileResponse(Path(spec.origin).parent / "package_data" / "plotly.min.js", media_type="text/javascript")
+    path = Path(spec.origin).parent / "package_data" / "plotly.min.js"
+    return FileResponse(path, media_type="text/javascript", headers={"cache-control": "max-age=86400"})  # 5 MB
 
 
 @router.get("/panels.json")

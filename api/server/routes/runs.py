@@ -3,11 +3,11 @@
 import asyncio
 import time
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Request
 
 from acq.jsonable import Document
 from acq.modes import modes
-from acq.modes.follower import process_run
+from acq.modes.follower import Follower
 from acq.modes.request import RunRequest
 from api.server.context import Server
 
@@ -18,6 +18,12 @@ router = APIRouter(prefix="/api/v1")
 @router.get("/status")
 async def status(server: Server) -> Document:
     return dict((await server.live.command("status", {}))["status"])
+
+
+@router.get("/access")
+async def access(request: Request) -> dict[str, bool]:
+    """Whether this client, with the token that it sent, may send commands."""
+    return {"commands": request.state.may_command}
 
 
 @router.get("/modes")
@@ -67,7 +73,7 @@ async def results(run_id: str, server: Server) -> Document:
             if live and live["run_id"] == run_id and live["entries_read"] >= stored and live["document"]:
                 return dict(live["document"])
             await asyncio.sleep(0.02)
-    return await asyncio.to_thread(process_run, path)
+    return await server.analyses.read(path, Follower.document)
 
 
 async def _steer(server: Server, command: str, run_id: str) -> Document:

@@ -1,56 +1,131 @@
 // A sounding of free-induction decays.
-import { el, line, plot, points } from "../kit.js";
+import { api, duration, el, figures, fill, line, plot, points, redraw } from "../kit.js";
 
 const common = { topic: "results", kinds: ["decays"] };
-const MOMENT_AXIS = { title: "Pulse moment (A s)", type: "log", dtick: "D2", minorloglabels: "complete" };
+export const MOMENT_AXIS = { title: "Pulse moment (A s)", type: "log", dtick: "D2" };
+
+/** What can be plotted against the pulse moment. Without `sd` it needs no signal. */
+export const CURVES = {
+  amplitude: { title: "Sounding curve", key: "amplitude_nv", sd: "amplitude_sd_nv", axis: { title: "Initial amplitude (nV)", rangemode: "tozero" } },
+  relaxation: { title: "Relaxation time", key: "t2star_s", sd: "t2star_sd_s", scale: 1e3, axis: { title: "T2* (ms)", rangemode: "tozero" } },
+  phase: { title: "Phase", key: "phase_rad", sd: "phase_sd_rad", scale: 180 / Math.PI, axis: { title: "Phase (°)" } },
+  frequency: { title: "Frequency", key: "frequency_hz", sd: "frequency_sd_hz", axis: { title: "Frequency (Hz)" } },
+  noise: { title: "Noise after stacking", key: "noise_nv", axis: { title: "Noise (nV)", rangemode: "tozero" } },
+};
+
+export function momentPoints(name, moments, { key, sd, scale = 1 }, ...look) {
+  const some = moments.filter((moment) => moment[key] !== null && (moment.detected || !sd));
+  const column = (of) => some.map((moment) => scale * moment[of]);
+  const trace = points(name, some.map((moment) => moment.pulse_moment_as), column(key), sd && column(sd), ...look);
+  return { ...trace, customdata: some.map(({ index }) => index) };
+}
+
+let pinned = null;  // { runId, index } while the operator has chosen a moment
+const views = new Map();  // by moment; a moment's curves change only with its records or the settings
+
+function pin(runId, index) {
+  pinned = index === null ? null : { runId, index };
+  redraw();
+}
+
+/** The chosen moment and its curves, which are fetched unless the feed has brought them. */
+function shown({ run_id: runId, document: found, view }) {
+  const momentOf = (index) => found.moments.find((moment) => moment.index === index);
+  const versionOf = (index) => JSON.stringify([runId, found.processing, momentOf(index)?.stacks, momentOf(index)?.noise_nv]);
+  if (view.t_s) views.set(view.moment, { version: versionOf(view.moment), view });
+  const index = pinned?.runId === runId ? pinned.index : view.moment;
+  if (momentOf(index) && views.get(index)?.version !== versionOf(index)) {
+    const entry = { version: versionOf(index), view: { note: "Loading…" } };
+    views.set(index, entry);
+    api(`/runs/${runId}/view?moment=${index}`).catch((error) => ({ note: error.message })).then((curves) => {
+      entry.view = curves;
+      redraw();
+    });
+  }
+  return { moment: momentOf(index), view: (momentOf(index) && views.get(index).view) ?? {} };
+}
+
+function drawChooser(root, runId, moments) {
+  const select = root.querySelector("select") ?? root.appendChild(el("select", { className: "corner", ariaLabel: "Pulse moment" }));
+  select.onchange = () => pin(runId, select.value === "" ? null : Number(select.value));
+  if (document.activeElement === select && select.length > 1) return;  // or its open list would close
+  fill(select, moments.map(({ index, pulse_moment_as: q }) => [index, q.toPrecision(2)]), (choices) => [
+    el("option", { value: "" }, "Latest"), ...choices.map(([value, q]) => el("option", { value }, `${q} A s`))]);
+  select.value = pinned?.runId === runId ? pinned.index : "";
+}
 
 export default [
   {
-    ...common, id: "verdict", title: "Verdict", order: 0, wide: true,
-    draw(root, { document: { quality, larmor_hz } }) {
-      if (!quality) return root.replaceChildren("Waiting for the first record.");
-      const larmor = larmor_hz ? `, Larmor frequency ${larmor_hz.toFixed(2)} Hz` : "";
-      const figures = ` S/N ${quality.snr.toFixed(1)}, EN/IN ${quality.en_in.toFixed(1)}${larmor}`;
-      return root.replaceChildren(quality.verdict, el("span", { className: "faint" }, figures));
+    ...common, id: "figures", title: "Figures", order: 0, wide: true,
+    draw(root, { document: { quality, larmor_hz, transmit_frequency_hz, target, moments } }) {
+      if (!quality) return false;
+      const offset = larmor_hz - transmit_frequency_hz;
+      const more = target.minutes_left ? `${duration(60 * Math.ceil(target.minutes_left)).replace(" 0 s", "")} more` : `${target.records_left} records`;
+      return fill(root, [
+        ["Signal to noise", quality.snr.toFixed(1)],
+        [`To S/N ${target.snr}`, target.records_left === 0 ? "reached" : target.records_left && more],
+        ["Moments with signal", `${moments.filter(({ detected }) => detected).length} of ${moments.length}`],
+        ["Larmor frequency", larmor_hz && `${larmor_hz.toFixed(2)} Hz`],
+        ["Off resonance", larmor_hz && `${offset < 0 ? "−" : "+"}${Math.abs(offset).toFixed(2)} Hz`],
+        ["Noise, EN/IN", quality.en_in.toFixed(1)],
+      ], (pairs) => [figures(pairs)]);
     },
   },
   {
     ...common, id: "envelope", title: "Stacked envelope", order: 10,
-    draw(root, { document, view }) {
-      const moment = document.moments.find(({ index }) => index === view.moment);
-      const traces = moment ? [
+    draw(root, results) {
+      if (!results.document.moments.length) return false;
+      const { moment, view } = shown(results);
+      const traces = [
         line("Quadrature", view.t_s, view.quadrature_nv, "sky", { width: 1 }),
         line("In phase", view.t_s, view.in_phase_nv, "blue"),
         line("Fit", view.t_s, view.fit_nv, "orange", { dash: "dash" }),
-        line("Noise", view.t_s, view.noise_nv, "faint", { dash: "dot" }),
-      ].filter((trace) => trace.y) : [];
-      const which = moment ? `, at ${moment.pulse_moment_as.toFixed(2)} A s, stack ${moment.stacks}` : "";
-      plot(root, traces, { title: `Time after the pulse (s)${which}` }, { title: "Amplitude (nV)" });
+        line("Noise", view.t_s, view.noise_nv, "faint", { dash: "dot", width: 1.5 }),
+      ].filter((trace) => trace.y);
+      const which = moment ? `, at ${moment.pulse_moment_as.toFixed(2)} A s, stack of ${moment.stacks_used}` : "";
+      drawChooser(root, results.run_id, results.document.moments);
+      const annotations = view.note ? [{ text: view.note, xref: "paper", yref: "paper", x: 0.5, y: 0.5, showarrow: false }] : [];
+      const legend = { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", font: { size: 12 }, itemwidth: 30, traceorder: "normal" };
+      return plot(root, traces, { title: `Time after the pulse (s)${which}` }, { title: "Amplitude (nV)" }, { annotations, legend });
     },
   },
   {
-    ...common, id: "sounding", title: "Sounding curve", order: 20,
+    ...common, id: "sounding", title: CURVES.amplitude.title, order: 20,
+    draw(root, { run_id: runId, document: { moments } }) {
+      if (!moments.length) return false;
+      const traces = [
+        momentPoints("Detected", moments, CURVES.amplitude, "blue"),
+        momentPoints("Under the noise", moments.filter(({ detected }) => !detected), CURVES.noise, "faint", { symbol: "triangle-down-open" }),
+      ].filter(({ x }) => x.length);
+      const showlegend = moments.some(({ detected }) => !detected);
+      return plot(root, traces, MOMENT_AXIS, CURVES.amplitude.axis, { showlegend }).then((node) => {
+        node.removeAllListeners?.("plotly_click");
+        node.on?.("plotly_click", ({ points: [point] }) => pin(runId, point.customdata));
+      });
+    },
+  },
+  {
+    ...common, id: "relaxation", title: "Decay fits", order: 35,
     draw(root, { document: { moments } }) {
-      const trace = (name, detected, ...look) => {
-        const some = moments.filter((moment) => moment.detected === detected && moment.noise_nv !== null);
-        const column = (key) => some.map((moment) => moment[key]);
-        const q = column("pulse_moment_as");
-        return detected ? points(name, q, column("amplitude_nv"), column("amplitude_sd_nv"), ...look)
-          : points(name, q, column("noise_nv"), null, ...look);
-      };
-      const traces = [trace("Detected", true, "blue"), trace("Under the noise", false, "faint", { symbol: "triangle-down-open" })];
-      plot(root, traces.filter(({ x }) => x.length), MOMENT_AXIS, { title: "Initial amplitude (nV)", rangemode: "tozero" });
+      if (!moments.some(({ detected }) => detected)) return false;
+      const options = ["relaxation", "phase", "frequency", "noise"].map((value) => el("option", { value }, CURVES[value].title));
+      const select = root.querySelector("select")
+        ?? root.appendChild(el("select", { className: "corner", ariaLabel: "Quantity", onchange: redraw }, ...options));
+      const curve = CURVES[select.value];
+      return plot(root, [momentPoints(curve.title, moments, curve, "blue")], MOMENT_AXIS, { ...curve.axis, uirevision: select.value });
     },
   },
   {
     ...common, id: "sweep", title: "Larmor sweep", order: 40,
-    draw(root, { document, view }) {
-      const traces = view.sweep_hz ? [line("Sweep", view.sweep_hz, view.sweep_nvs, "blue")] : [];
-      if (traces.length) {
-        const at = document.transmit_frequency_hz;
-        traces.push(line("Transmit frequency", [at, at], [0, Math.max(...view.sweep_nvs)], "orange", { dash: "dash" }));
-      }
-      plot(root, traces, { title: "Frequency (Hz)" }, { title: "Magnitude (nV s)" });
+    draw(root, results) {
+      if (!results.document.moments.length) return false;
+      const { view } = shown(results);
+      const at = results.document.transmit_frequency_hz;
+      const traces = view.sweep_hz ? [
+        line("Sweep", view.sweep_hz, view.sweep_nvs, "blue"),
+        line("Transmit frequency", [at, at], [0, Math.max(...view.sweep_nvs)], "orange", { dash: "dash" }),
+      ] : [];
+      return plot(root, traces, { title: "Frequency (Hz)" }, { title: "Magnitude (nV s)" });
     },
   },
 ];

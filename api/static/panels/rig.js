@@ -1,5 +1,5 @@
 // What the instruments see, whatever the kind of run.
-import { el, line, plot } from "../kit.js";
+import { el, fill, line, plot, sentence } from "../kit.js";
 
 export default [
   {
@@ -20,9 +20,9 @@ export default [
     id: "instruments", title: "Instruments", order: 90, topic: "status",
     draw(root, { instruments }) {
       const row = ({ role, identity, ok, detail }) => el("tr", {},
-        el("th", {}, role),
-        el("td", { className: ok ? "" : "bad" }, `${ok ? "✓" : "✗"} ${detail}`, el("div", { className: "faint" }, identity)));
-      root.replaceChildren(el("table", {}, ...instruments.map(row)));
+        el("th", {}, sentence(role)),
+        el("td", { className: ok ? "" : "bad" }, `${ok ? "✓" : "✗"} ${detail}`, el("small", {}, identity)));
+      fill(root, instruments, () => [el("table", {}, ...instruments.map(row))]);
     },
   },
 ];

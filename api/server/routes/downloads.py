@@ -1,0 +1,96 @@
+"""A run as a file. Each is made in a scratch folder inside the data folder, and removed once sent."""
+
+import contextlib
+import json
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import AsyncIterator
+from pathlib import Path
+from typing import Annotated
+
+from fastapi import APIRouter, FastAPI, Query
+from fastapi.responses import FileResponse
+from starlette.types import Receive, Scope, Send
+
+from acq.errors import InputError
+from acq.jsonable import Document
+from acq.store.reader import RunReader
+from acq.store.schema import SUFFIX
+from api.server.context import Server
+
+RESERVE_BYTES = 1 << 30  # a download must never be what fills the disk under a run
+_GROWTH = 4  # an export holds 64-bit volts where the run holds 16-bit counts
+_RUN_FILE = "spinwell"
+_SCRATCH = ".download-"
+
+
+@contextlib.asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    for left_by_a_crash in app.state.context.setup.data_dir.glob(f"{_SCRATCH}*"):
+        shutil.rmtree(left_by_a_crash, ignore_errors=True)
+    yield
+
+
+router = APIRouter(prefix="/api/v1", lifespan=_lifespan)
+
+
+class _Download(FileResponse):
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        try:
+            await super().__call__(scope, receive, send)
+        finally:
+            shutil.rmtree(Path(self.path).parent, ignore_errors=True)
+
+
+@router.get("/formats")
+def formats() -> list[Document]:
+    """What a run can be downloaded as."""
+    from acq.formats.export import FORMATS
+
+    own = {"name": _RUN_FILE, "title": "the run file, with every raw sample and edit", "suffix": SUFFIX}
+    return [own, *({"name": name, "title": found.title, "suffix": found.suffix} for name, found in FORMATS.items())]
+
+
+@router.get(
+    "/runs/{run_id}/download",
+    response_class=FileResponse,
+    responses={200: {"content": {"application/octet-stream": {}}}},
+)
+async def download(run_id: str, server: Server, to: Annotated[str, Query(alias="format")] = _RUN_FILE) -> FileResponse:
+    """The run as of now. An export's warnings come as a JSON list in the header `Spinwell-Warnings`."""
+    path = server.run_path(run_id)
+    return await server.analyses.work(lambda: _prepare(path, to))
+
+
+def _prepare(path: Path, to: str) -> FileResponse:
+    from acq.formats.export import export
+
+    suffixes = {found["name"]: found["suffix"] for found in formats()}
+    if to not in suffixes:
+        raise InputError(f"format {to!r:.40} is not known; choose one of {', '.join(suffixes)}")
+    if shutil.disk_usage(path.parent).free < RESERVE_BYTES + path.stat().st_size * (1 if to == _RUN_FILE else _GROWTH):
+        raise InputError(f"the disk is too full to prepare a download; free some space, or copy {path.name} by hand")
+    with contextlib.ExitStack() as on_failure:
+        try:
+            scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=path.parent))
+            on_failure.callback(shutil.rmtree, scratch, ignore_errors=True)
+            out = scratch / f"{path.stem}{suffixes[to]}"
+            warnings = _snapshot(path, out) if to == _RUN_FILE else export(path, to, out)
+        except (OSError, sqlite3.Error) as error:
+            raise InputError(f"{path}: cannot be copied ({error}); check the data folder and its disk") from error
+        on_failure.pop_all()
+    headers = {"spinwell-warnings": json.dumps(warnings)}
+    return _Download(out, headers=headers, media_type="application/octet-stream", filename=out.name)
+
+
+def _snapshot(path: Path, out: Path) -> list[str]:
+    """One whole file, although the run may be growing or be edited while it is sent."""
+    RunReader(path).close()  # refuses what is no run
+    with (
+        contextlib.closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", uri=True, timeout=10)) as source,
+        contextlib.closing(sqlite3.connect(out)) as copy,
+    ):
+        source.backup(copy)
+        copy.execute("PRAGMA journal_mode = DELETE")
+    return []

@@ -1,0 +1,104 @@
+// #run/ID shows a stored run in the live view's panels, with its notes, processing and downloads.
+import { call, toast } from "../api.js";
+import * as board from "../board.js";
+import { requestForm } from "../form.js";
+import { warningItems } from "../glance.js";
+import { api, attempt, card, el, field, sentence, when } from "../kit.js";
+import { outcomeBadge } from "./runs.js";
+
+const BLOB_LIFE_MS = 60000;
+
+function notesCard(run, saved) {
+  const name = el("input", { name: "name", value: run.name, maxLength: 200 });
+  const notes = el("textarea", { name: "notes", value: run.notes, maxLength: 10000, rows: 3 });
+  const save = attempt(async () => {
+    await api(`/runs/${run.id}`, "PATCH", { name: name.value, notes: notes.value });
+    toast("Saved.");
+    await saved();
+  });
+  return card("Name and notes", { id: "annotate" }, field("Name", name), field("Notes", notes), el("button", { onclick: save }, "Save"));
+}
+
+async function processingCard(run, saved) {
+  const box = el("div");
+  let settings;
+  async function fillWith(values) {
+    settings = await requestForm("processing", values);
+    box.replaceChildren(settings.node);
+  }
+  async function apply() {
+    await api(`/runs/${run.id}`, "PATCH", { processing: settings.read() });
+    scrollTo(0, 0);
+    await saved();
+  }
+  await fillWith(run.processing);
+  const revert = attempt(() => fillWith(run.request.processing).then(apply));
+  return card("Processing", { id: "reprocess", className: "wide" },
+    el("p", { className: "faint" }, "Kept with the run, and used by its report and exports. The raw data never change."), box,
+    el("div", { className: "row" }, el("button", { onclick: attempt(apply) }, "Reprocess"), el("button", { onclick: revert }, "Back to as recorded")));
+}
+
+async function downloadsCard(run) {
+  const path = (format) => `/runs/${run.id}/download?format=${format}`;
+  // An export can be refused, so it is fetched first. The run file can be gigabytes, so the browser streams it.
+  const fetched = ({ name, suffix }) => attempt(async () => {
+    const reply = await call(path(name));
+    const href = URL.createObjectURL(await reply.blob());
+    el("a", { href, download: `${run.id}${suffix}` }).click();
+    setTimeout(() => URL.revokeObjectURL(href), BLOB_LIFE_MS);
+    const warnings = JSON.parse(reply.headers.get("spinwell-warnings") ?? "[]");
+    if (warnings.length) toast(warnings.join("; "), "warning");
+  });
+  const row = (format) => el("div", { className: "download" }, format.name === "spinwell"
+    ? el("a", { className: "button", href: `/api/v1${path(format.name)}`, download: "" }, format.name)
+    : el("button", { onclick: fetched(format) }, format.name), el("span", {}, sentence(format.title)));
+  return card("Download", { id: "downloads" }, ...(await api("/formats")).map(row));
+}
+
+export default async function showRun({ top, below, argument: id, signal }) {
+  const [title, verdict, warnings] = [el("div"), el("p", { id: "past-verdict", className: "verdict" }), el("ul", { className: "warnings" })];
+  const actions = el("div", { className: "row" });
+  let loads = 0;
+
+  function drawTitle(run) {
+    const goOn = attempt(async () => {
+      await api(`/runs/${id}/continue`, "POST");
+      location.hash = "live";
+    });
+    const facts = [when(run.started_utc), run.reason, run.outcome ? "" : "shown as of opening this page"].filter(Boolean);
+    title.replaceChildren(el("h2", { className: "row" }, run.name || run.id, outcomeBadge(run.outcome)),
+      el("p", { className: "faint" }, facts.join(" · ")), el("p", { className: "notes" }, run.notes));
+    actions.replaceChildren(
+      el("button", { hidden: !run.outcome || run.outcome === "complete", onclick: goOn }, "Continue run"),
+      el("a", { className: "button", href: `#new/${id}` }, "Repeat"),
+      el("button", { onclick: () => below.scrollIntoView() }, "Edit, download"),
+      el("a", { className: "button primary", href: `/api/v1/runs/${id}/report`, target: "_blank" }, "Report"));
+  }
+
+  async function analyse(run) {
+    const ours = ++loads;
+    Object.assign(verdict, { textContent: "Processing the records…", className: "verdict faint" });
+    try {
+      const [found, view] = [await api(`/runs/${id}/results`), await api(`/runs/${id}/view`)];
+      if (signal.aborted || ours !== loads) return;
+      Object.assign(verdict, { textContent: found.quality?.verdict ?? "Nothing was measured.", className: "verdict" });
+      warnings.replaceChildren(...warningItems(found.warnings));
+      const status = { state: "idle", run: { ...run, prompt: null }, instruments: [] };
+      board.show({ past: true, status, results: { run_id: id, mode: run.mode, document: found, view } });
+    } catch (error) {
+      Object.assign(verdict, { textContent: sentence(error.message), className: "bad" });
+    }
+  }
+
+  async function load() {
+    const run = await api(`/runs/${id}`);
+    drawTitle(run);
+    analyse(run);
+    return run;
+  }
+
+  const run = await load();
+  top.append(el("section", { id: "past", className: "wide" }, el("div", { className: "row apart" }, title, actions), verdict, warnings));
+  below.append(notesCard(run, load), await downloadsCard(run), await processingCard(run, load));
+  document.addEventListener("edited", load, { signal });
+}

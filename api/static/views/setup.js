@@ -1,0 +1,91 @@
+// #new sets up a run; #new/ID starts from a past run's settings.
+import { live } from "../feed.js";
+import { form, requestForm } from "../form.js";
+import { api, attempt, card, duration, el, field, sentence } from "../kit.js";
+
+const CHECK_AFTER_MS = 400;
+let draft = { mode: "fid", name: "", notes: "", site: {}, processing: {} };  // kept while the page is open
+const settingsByMode = {};
+
+export default async function setUp({ top, argument: pastId, signal }) {
+  const modes = await api("/modes");
+  if (pastId) {
+    const past = await api(`/runs/${pastId}`);
+    draft = { ...past.request, name: past.name, notes: "", processing: past.processing };
+    settingsByMode[draft.mode] = draft.settings;
+  }
+  const [site, processing] = [await requestForm("site", draft.site ?? {}), await requestForm("processing", draft.processing)];
+  const name = el("input", { id: "name", value: draft.name, maxLength: 200 });
+  const notes = el("input", { id: "notes", value: draft.notes, maxLength: 10000, className: "long" });
+  const [about, settingsBox] = [el("p", { className: "faint" }), el("div", { id: "settings" })];
+  const outcome = el("p", { id: "dry-run", role: "status" });
+  let settings, timer;
+  let checks = 0;
+
+  function request() {
+    draft = { mode: draft.mode, name: name.value, notes: notes.value, site: site.read(), processing: processing.read() };
+    settingsByMode[draft.mode] = settings.read();
+    return { ...draft, settings: settingsByMode[draft.mode] };
+  }
+
+  async function check() {
+    const ours = ++checks;
+    let [text, className] = ["Unlock this device to check and start a run.", "faint"];
+    try {
+      const body = request();
+      if (!document.body.matches(".locked")) {
+        const { duration_s } = await api("/runs/check", "POST", body);
+        [text, className] = [`✓ Within the rig's limits. It takes about ${duration(duration_s)}.`, ""];
+      }
+    } catch (error) {
+      [text, className] = [`✗ ${sentence(error.message)}`, "bad"];
+    }
+    if (ours === checks) Object.assign(outcome, { textContent: text, className });
+  }
+
+  function choose(mode) {
+    draft.mode = mode.name;
+    settings = form(mode.settings, settingsByMode[mode.name]);
+    settingsBox.replaceChildren(settings.node);
+    about.textContent = mode.settings.description?.split("\n\n")[0] ?? "";
+    for (const button of choices) button.ariaPressed = `${button.value === mode.name}`;
+    check();
+  }
+
+  const send = (path) => attempt(async () => {
+    await api(path, "POST", request());
+    location.hash = "live";
+  });
+  const chosen = () => modes.find((mode) => mode.name === draft.mode) ?? modes[0];
+  modes.sort((a, b) => (b.name === "fid") - (a.name === "fid"));
+  const choices = modes.map((mode) => el("button", { value: mode.name, onclick: () => choose(mode) }, mode.title));
+  const start = el("button", { id: "start", className: "primary", onclick: send("/runs") }, "Start");
+  const queue = el("button", { id: "enqueue", onclick: send("/queue") }, "Add to queue");
+  const toDefaults = () => {
+    delete settingsByMode[draft.mode];
+    choose(chosen());
+  };
+  top.append(
+    card("What to measure", { className: "wide" }, el("div", { id: "modes", className: "row" }, ...choices), about,
+      el("div", { className: "fields" }, field("Name", name), field("Notes", notes))),
+    card("Settings", { className: "wide" }, el("button", { className: "corner", onclick: toDefaults }, "Defaults"), settingsBox),
+    card("Site", { id: "site", className: "wide" },
+      el("p", { className: "faint" }, "The water profile needs the loop and the field's inclination. The measurement does not."), site.node),
+    el("section", { className: "wide" }, el("details", {}, el("summary", {}, "Processing (can be changed afterwards)"), processing.node)),
+    el("section", { className: "wide launch row" }, outcome, queue, start),
+  );
+  top.oninput = () => {
+    Object.assign(outcome, { textContent: "Checking…", className: "faint" });
+    checks += 1;
+    clearTimeout(timer);
+    timer = setTimeout(check, CHECK_AFTER_MS);
+  };
+  document.addEventListener("unlocked", check, { signal });
+  const offerStart = () => {
+    start.hidden = Boolean(live.status?.run && !live.status.run.outcome);
+    queue.className = start.hidden ? "primary" : "";
+    if (!signal.aborted) setTimeout(offerStart, 300);
+  };
+  offerStart();
+  choose(chosen());
+}
