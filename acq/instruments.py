@@ -1,10 +1,9 @@
 """From a rig's settings to its drivers. Nothing is opened here."""
 
+import math
+
 from acq.rig import Rig
-from drivers.digitizers.picoscope import PicoScope4262
-from drivers.magnetometers.gsm19 import Gsm19
 from drivers.roles.digitizer import Digitizer
-from drivers.roles.magnetometer import Magnetometer
 from drivers.roles.transmitter import Transmitter
 from drivers.transmitters.dialects import DIALECTS
 from drivers.transmitters.generator import ScpiGenerator
@@ -12,8 +11,8 @@ from drivers.transmitters.scpi import VisaLink
 
 
 def digitizer(rig: Rig) -> Digitizer:
-    config = rig.digitizer
-    return PicoScope4262(config.sample_rate_hz, config.ranges_v, config.serial, config.library)
+    peak_a = rig.transmitter.max_current_a if rig.transmitter else math.inf
+    return rig.digitizer.driver({index: peak_a * abs(rig.channels[index].gain) for index in rig.inputs("current")})
 
 
 def transmitter(rig: Rig) -> Transmitter | None:
@@ -21,7 +20,3 @@ def transmitter(rig: Rig) -> Transmitter | None:
         return None
     link = VisaLink(config.resource, config.timeout_s, config.command_pause_s)
     return ScpiGenerator(link, DIALECTS[config.dialect], config.limits, config.channel)
-
-
-def magnetometer(rig: Rig) -> Magnetometer | None:
-    return Gsm19(rig.magnetometer.port, rig.magnetometer.baud) if rig.magnetometer else None

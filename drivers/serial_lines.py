@@ -3,12 +3,24 @@
 pyserial's `readline` returns half a line on a timeout, and never returns at a wrong baud rate.
 """
 
+import contextlib
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import serial
 
 from drivers.errors import LinkError
 
 MAX_LINE_BYTES = 256
-_READ_TIMEOUT_S = 0.05
+_READ_TIMEOUT_S, _WRITE_TIMEOUT_S = 0.05, 2.0
+
+
+@dataclass(frozen=True)
+class Port:
+    address: str  # a device, or any URL that pyserial opens
+    baud: int
+    framing: str = "8N1"  # data bits, parity and stop bits
 
 
 class LineSplitter:
@@ -34,34 +46,65 @@ class LineSplitter:
 
 
 class SerialLines:
-    def __init__(self, name: str, port: str, baud: int, *, terminator: bytes = b"\n") -> None:
-        self._name, self._address, self._baud, self._terminator = name, port, baud, terminator
+    def __init__(self, name: str, port: Port, *, terminator: bytes = b"\n") -> None:
+        self._name, self._settings, self._terminator = f"{name} on {port.address}", port, terminator
         self._port: serial.SerialBase | None = None
         self._splitter = LineSplitter(terminator)
 
     def open(self) -> None:
+        self.close()
         self._splitter = LineSplitter(self._terminator)
+        bits, parity, stops = self._settings.framing
         try:
-            self._port = serial.serial_for_url(self._address, self._baud, timeout=_READ_TIMEOUT_S, exclusive=True)
+            self._port = serial.serial_for_url(
+                self._settings.address,
+                self._settings.baud,
+                int(bits),
+                parity,
+                int(stops),
+                timeout=_READ_TIMEOUT_S,
+                write_timeout=_WRITE_TIMEOUT_S,
+                exclusive=True,
+            )
         except (OSError, ValueError) as error:
             raise LinkError(
-                f"cannot open the {self._name} on {self._address} ({error}); "
+                f"cannot open the {self._name} ({error}); "
                 "check the cable and the port, and that no other program holds it"
             ) from error
 
     def read(self) -> list[str]:
-        if self._port is None:
-            raise LinkError(f"the {self._name} on {self._address} is not open")
-        try:
-            data = self._port.read(4096)
-        except OSError as error:
-            raise LinkError(
-                f"lost the {self._name} on {self._address}; it is unplugged, or another program is reading the port"
-            ) from error
+        with self._guarded() as port:
+            data = port.read(4096)
         lines = (line.decode("ascii", "replace").strip() for line in self._splitter.feed(data))
         return [line for line in lines if line]
+
+    def write(self, text: str) -> None:
+        with self._guarded() as port:
+            port.write(text.encode("ascii"))
+
+    def exchange(self, command: str, timeout_s: float) -> str:
+        """Send a command whose reply has no known ending. Returns what came before a pause, if anything did."""
+        self.write(command)
+        reply, deadline = b"", time.monotonic() + timeout_s
+        with self._guarded() as port:
+            while ((data := port.read(4096)) or not reply) and time.monotonic() < deadline:
+                reply += data
+        self._splitter = LineSplitter(self._terminator)  # the reply may have ended inside a reading
+        return (reply + data).decode("ascii", "replace")
 
     def close(self) -> None:
         if self._port is not None:
             port, self._port = self._port, None
-            port.close()
+            with contextlib.suppress(OSError):
+                port.close()
+
+    @contextlib.contextmanager
+    def _guarded(self) -> Iterator[serial.SerialBase]:
+        if self._port is None:
+            raise LinkError(f"the {self._name} is not open")
+        try:
+            yield self._port
+        except OSError as error:
+            raise LinkError(
+                f"lost the {self._name}; it is unplugged, or another program is reading the port"
+            ) from error

@@ -18,6 +18,7 @@ class BenchClock:
         self._lock = threading.Lock()
         self._now_s, self._host_s = 0.0, time.monotonic()
         self._fetched_s: dict[object, float] = {}
+        self._released_s = self._held_s = 0.0
 
     def now_s(self) -> float:
         with self._lock:
@@ -25,9 +26,19 @@ class BenchClock:
             elapsed_s, self._host_s = host_s - self._host_s, host_s
             ahead_s = self._now_s + self.speed * elapsed_s
             if self.speed > 1 and self._fetched_s:
-                ahead_s = min(ahead_s, min(self._fetched_s.values()) + _MAX_LEAD_S)
+                ahead_s = min(ahead_s, max(min(self._fetched_s.values()) + _MAX_LEAD_S, self._released_s))
+            if self._now_s < self._held_s:
+                ahead_s = self._now_s
             self._now_s = max(ahead_s, self._now_s + min(self.speed, 1.0) * elapsed_s)
             return self._now_s
+
+    def release(self, until_s: float) -> None:
+        """Wait for no reader before this time, as while a receiver's own buffer covers for it."""
+        self._released_s = max(self._released_s, until_s)
+
+    def hold(self, duration_s: float) -> None:
+        """Keep to the host's pace for a while, for a fault that only the host's clock can reveal."""
+        self._held_s = self.now_s() + duration_s
 
     def fetched(self, reader: object, until_s: float | None) -> None:
         """Note how far a stream has been read; None once it stops."""

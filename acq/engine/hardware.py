@@ -2,37 +2,61 @@
 
 import contextlib
 from collections.abc import Callable
+from functools import partial
 
 from acq import instruments
 from acq.bus import Publisher
 from acq.engine.field import FieldMonitor
 from acq.engine.health import Health
+from acq.engine.position import PositionMonitor
 from acq.engine.stream import SampleStream
 from acq.jsonable import Document
 from acq.rig import Rig
 from drivers.errors import InstrumentError
-from drivers.roles.magnetometer import FieldReading
+from drivers.roles.digitizer import Ranging
+
+Log = Callable[[str, Document], None]
 
 
 class Hardware:
     def __init__(self, rig: Rig, publisher: Publisher) -> None:
         self.rig, self.health = rig, Health()
-        self.log: Callable[[str, Document], None] | None = None  # takes readings while a run is on
+        self._log: Log | None = None
         self.last_pulse_end: float | None = None  # a sample number; it outlives a run, as the amplifier's heat does
         self.last_pulse_s = 0.0
         self.transmitter = instruments.transmitter(rig)
+        self.digitizer = instruments.digitizer(rig)  # only the stream may open or read it
         self.field: FieldMonitor | None = None
+        self.position: PositionMonitor | None = None
         with contextlib.ExitStack() as opened:
             if self.transmitter:  # first, in case an earlier crash left it on
                 self.transmitter.open()
                 opened.callback(self._close_transmitter)
                 self.health.report("transmitter", self.transmitter.identity, True, "output off")
-            self.stream = SampleStream(rig, instruments.digitizer(rig), publisher, self.health)
+            self.stream = SampleStream(rig, self.digitizer, publisher, self.health)
             opened.callback(self.stream.close)
-            if magnetometer := instruments.magnetometer(rig):
-                self.field = FieldMonitor(magnetometer, self.health, self._log_field)
+            if rig.magnetometer:
+                self.field = FieldMonitor(rig.magnetometer, self.health, lambda read: self._note("field", vars(read)))
                 opened.callback(self.field.close)
+            if rig.position:
+                self.position = PositionMonitor(rig.position, self.health, self.field, partial(self._note, "position"))
+                opened.callback(self.position.close)
             self._opened = opened.pop_all()
+
+    @property
+    def log(self) -> Log | None:
+        """Takes readings while a run is on. Setting it marks the run's start, and None its end."""
+        return self._log
+
+    @log.setter
+    def log(self, log: Log | None) -> None:
+        self._log = log
+        if isinstance(self.digitizer, Ranging):
+            self.digitizer.allow_ranging(log is None)
+        if self.field:
+            self.field.follow(None)
+        if self.position:
+            self.position.journal()
 
     def make_safe(self) -> str | None:
         """Switch the transmitter off. Returns an alarm if that cannot be confirmed."""
@@ -54,6 +78,6 @@ class Hardware:
         assert self.transmitter
         self.transmitter.close()
 
-    def _log_field(self, reading: FieldReading) -> None:
-        if log := self.log:
-            log("field", vars(reading))
+    def _note(self, kind: str, data: Document) -> None:
+        if log := self._log:
+            log(kind, data)

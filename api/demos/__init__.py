@@ -14,6 +14,13 @@ from acq.jsonable import Document
 from hardware_sim.bench import BaseBench
 from hardware_sim.site.noise import Replay
 
+SOUNDING: Document = {
+    "mode": "fid",
+    "name": "Demo sounding",
+    "settings": {"moments_as": [0.15, 0.3, 0.55, 0.9, 1.4, 2.2, 3.6, 6.0], "stacks": 8, "recovery_s": 2.1},
+    "site": {"loop": "square:50", "turns": 1, "inclination_deg": 65, "resistivity_ohm_m": 200},
+}
+
 
 @dataclass(frozen=True)
 class Scenario:

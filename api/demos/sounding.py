@@ -1,15 +1,18 @@
-"""A sounding beside a powerline and a fence."""
+"""A sounding beside a powerline and a fence, in a drifting field, with two reference loops against distant noise."""
 
-from api.demos import Scenario
-from hardware_sim.bench import Bench
+from api.demos import SOUNDING, Scenario
+from hardware_sim.apsu_bench import ApsuBench
+from hardware_sim.site.noise import Broadband
 from hardware_sim.site.site import Site
+from hardware_sim.site.weather import StormyField
 
-SCENARIO = Scenario(
-    "sounding",
-    lambda seed, speed: Bench(Site(seed), speed),
-    {
-        "mode": "fid",
-        "name": "Demo sounding",
-        "settings": {"moments_as": [0.15, 0.3, 0.55, 0.9, 1.4, 2.2, 3.6, 6.0], "stacks": 8, "recovery_s": 2.1},
-    },
-)
+
+def _bench(seed: int, speed: float) -> ApsuBench:
+    site = Site(seed, field=StormyField(drift_nt_per_s=0.02))
+    site.noise.append(Broadband(seed))
+    bench = ApsuBench(site, speed, references=2)
+    bench.add_gps()
+    return bench
+
+
+SCENARIO = Scenario("sounding", _bench, SOUNDING)

@@ -2,12 +2,17 @@
 
 import re
 
+from drivers.magnetometers.lines import NO_SIGNAL, LineMagnetometer, reading, unreadable
 from drivers.roles.magnetometer import FieldReading
-from drivers.serial_lines import SerialLines
+from drivers.serial_lines import Port
 
-EARTH_FIELD_NT = (15_000.0, 120_000.0)
 # Time, field, a gradiometer's gradient, and two quality digits that older units omit.
 _LINE = re.compile(r"\d{6}(?:\.\d)?\s+(?P<nt>\d{5,6}\.\d{1,3})(?:\s+[-+]?\d+\.\d+)?(?:\s+(?P<quality>\d\d))?", re.ASCII)
+
+
+def graded(match: re.Match[str], line: str) -> FieldReading:
+    """GEM's second quality digit grades the signal, and 0 is unusable."""
+    return reading(float(match["nt"]), line, NO_SIGNAL if (match["quality"] or "").endswith("0") else None)
 
 
 def parse_line(line: str) -> FieldReading | None:
@@ -15,26 +20,12 @@ def parse_line(line: str) -> FieldReading | None:
     if line.startswith("/"):
         return None
     match = _LINE.fullmatch(line)
-    if not match:
-        return FieldReading(None, "unreadable line; check the baud rate and that the unit is in base mode", line)
-    field_nt, fault = float(match["nt"]), None
-    if match["quality"] and match["quality"][1] == "0":
-        fault = "no signal in the sensor; move it away from iron and cables"
-    elif not EARTH_FIELD_NT[0] <= field_nt <= EARTH_FIELD_NT[1]:
-        fault = "not a plausible Earth's field"
-    return FieldReading(1e-9 * field_nt, fault, line)
+    return graded(match, line) if match else unreadable(line, "that the unit is in base mode")
 
 
-class Gsm19:
-    def __init__(self, port: str, baud: int = 115_200) -> None:
-        self.identity = "GEM GSM-19"
-        self._lines = SerialLines("GSM-19 magnetometer", port, baud)
+class Gsm19(LineMagnetometer):
+    def __init__(self, port: str, baud: int = 115_200, framing: str = "8N1") -> None:
+        super().__init__("GEM GSM-19", "GSM-19", Port(port, baud, framing))
 
-    def open(self) -> None:
-        self._lines.open()
-
-    def read(self) -> list[FieldReading]:
-        return [reading for reading in map(parse_line, self._lines.read()) if reading]
-
-    def close(self) -> None:
-        self._lines.close()
+    def parse(self, line: str) -> FieldReading | None:
+        return parse_line(line)

@@ -6,7 +6,7 @@ A request is one JSON line. A reply is one JSON line, followed by `count` int16 
 import json
 import socket
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,11 +15,25 @@ import numpy as np
 from hardware_sim.clock import BenchClock
 from hardware_sim.emulators.server import HOST, LoopbackServer
 from hardware_sim.faults import Faults
-from hardware_sim.site.scene import Grid
+from hardware_sim.site.scene import Grid, generator
 from hardware_sim.site.site import Input, Site, input_volts
 
 FULL_SCALE = 32767
 _MAX_FETCH_S = 1.0
+_OVERRUN_S = 0.8
+_BUFFER_STALL = 0x1C
+_FAULTS = {
+    "scope_absent": "The PicoScope is not found when opened.",
+    "scope_held": "Another program holds the PicoScope, so it is listed but will not open.",
+    "scope_library_missing": "The wrapper cannot find Pico's library.",
+    "scope_unplugged": "The PicoScope's USB cable is out.",
+    "scope_mute": "The PicoScope answers every poll, but with no samples.",
+    "scope_overrun_silent": "Once, the PicoScope drops 0.8 s of samples and says nothing.",
+    "scope_overrun_marked": "Once, the PicoScope replaces 0.8 s of samples with the lost-data marker.",
+    "scope_overrun_stall": "Once, the PicoScope's stream stops with PICO_BUFFER_STALL.",
+    "scope_ragged": "Each poll's samples come in several callbacks of uneven size, some empty.",
+    "scope_late_callback": "The library writes to the buffers and calls back once more while it stops.",
+}
 
 
 @dataclass
@@ -28,6 +42,9 @@ class _Stream:
     ranges_v: list[float]
     capacity: int
     next_sample: int
+    marked_until: int = 0
+    dropping_until: int = 0
+    stalled: bool = False
 
 
 class PicoScopeEmulator:
@@ -38,7 +55,7 @@ class PicoScopeEmulator:
         self.clock_error = clock_error  # positive: it samples faster than it says
         self._site, self._clock, self._faults = site, clock, faults
         self._held = threading.Lock()
-        faults.declare({"scope_absent": "The PicoScope is not found when opened."})
+        faults.declare(_FAULTS)
         self._server = LoopbackServer(self._talk)
         self.library = f"bench://{HOST}:{self._server.port}"
 
@@ -49,34 +66,47 @@ class PicoScopeEmulator:
         def reply(header: dict[str, Any], samples: bytes = b"") -> None:
             connection.sendall(json.dumps(header).encode() + b"\n" + samples)
 
-        if "scope_absent" in self._faults:
-            return None
-        if not self._held.acquire(timeout=0.5):
-            return reply({"held": True})
-        try:
-            reply({"held": False, "variant": "4262", "serial": f"BENCH/{self._site.seed:03d}"})
-            stream = None
-            with connection.makefile("rb") as requests:
-                for request in map(json.loads, requests):
-                    if request["do"] == "run":
-                        step_s = request["interval_s"] / (1 + self.clock_error)
-                        stream = _Stream(step_s, request["ranges_v"], request["capacity"], self._latest(step_s))
-                        reply({})
-                    elif request["do"] == "fetch" and stream:
-                        reply(*self._fetch(stream, request["most"]))
-                    else:
-                        stream = None
-                        self._clock.fetched(self, None)
-                        reply({})
-        finally:
-            self._clock.fetched(self, None)
-            self._held.release()
+        with connection.makefile("rb") as lines:
+            requests = map(json.loads, lines)
+            if next(requests, {"do": "load"})["do"] == "load":
+                return connection.sendall(b"0" if "scope_library_missing" in self._faults else b"1")
+            if "scope_absent" in self._faults or "scope_unplugged" in self._faults:
+                return None
+            if "scope_held" in self._faults or not self._held.acquire(timeout=0.5):
+                return reply({"held": True})
+            try:
+                reply({"held": False, "variant": "4262", "serial": f"BENCH/{self._site.seed:03d}"})
+                return self._obey(requests, reply)
+            finally:
+                if "scope_unplugged" not in self._faults:  # an outage passes at the host's pace, which sizes its gap
+                    self._clock.fetched(self, None)
+                self._held.release()
+
+    def _obey(self, requests: Iterator[dict[str, Any]], reply: Callable[..., None]) -> None:
+        stream = None
+        for request in requests:
+            if "scope_unplugged" in self._faults:
+                return
+            if request["do"] == "run":
+                step_s = request["interval_s"] / (1 + self.clock_error)
+                stream = _Stream(step_s, request["ranges_v"], request["capacity"], self._latest(step_s))
+                reply({})
+            elif request["do"] == "fetch" and stream:
+                reply(*self._fetch(stream, request["most"]))
+            else:
+                reply({"late": "scope_late_callback" in self._faults})
 
     def _latest(self, step_s: float) -> int:
         return int(self._clock.now_s() / step_s)
 
     def _fetch(self, stream: _Stream, most: int) -> tuple[dict[str, Any], bytes]:
         latest = self._latest(stream.step_s)
+        self._strike(stream, latest)
+        if stream.stalled:
+            return {"count": 0, "status": _BUFFER_STALL}, b""
+        if "scope_mute" in self._faults or latest < stream.dropping_until:
+            stream.next_sample = max(latest, stream.dropping_until)
+            return {"count": 0}, b""
         first = max(stream.next_sample, latest - stream.capacity)  # polled too slowly, it loses samples silently
         count = min(latest - first, most, int(_MAX_FETCH_S / stream.step_s))
         stream.next_sample = first + count
@@ -86,4 +116,16 @@ class PicoScopeEmulator:
         volts = input_volts(self._site, Grid(stream.step_s, first, count), self.inputs)
         counts = np.rint(volts * FULL_SCALE / np.array(stream.ranges_v)[:, None])
         overflow = int((np.abs(counts) > FULL_SCALE).any(axis=1) @ [1, 2])
-        return {"count": count, "overflow": overflow}, counts.clip(-FULL_SCALE, FULL_SCALE).astype("<i2").tobytes()
+        samples = counts.clip(-FULL_SCALE, FULL_SCALE).astype("<i2")
+        samples[:, : max(0, stream.marked_until - first)] = -FULL_SCALE - 1
+        cuts = [0, *generator("cuts", first).integers(0, count, 3).tolist()] if "scope_ragged" in self._faults else []
+        return {"count": count, "overflow": overflow, "cuts": sorted(cuts)}, samples.tobytes()
+
+    def _strike(self, stream: _Stream, latest: int) -> None:
+        overrun = round(_OVERRUN_S / stream.step_s)
+        if self._faults.stop("scope_overrun_silent"):
+            stream.dropping_until = latest + overrun
+            self._clock.hold(_OVERRUN_S + 4.0)
+        if self._faults.stop("scope_overrun_marked"):
+            stream.marked_until = stream.next_sample + overrun
+        stream.stalled |= self._faults.stop("scope_overrun_stall")

@@ -4,7 +4,9 @@ Its functions are ctypes function pointers, so the real picosdk wrapper binds th
 C calling convention, as it would into the vendor's library.
 """
 
+import contextlib
 import ctypes
+import itertools
 import json
 import socket
 import sys
@@ -39,7 +41,7 @@ class Ps4000Library:
         self._unit: dict[str, Any] = {}
         self._ranges_v = [20.0, 20.0]
         self._buffers: dict[int, tuple[int, int]] = {}
-        self._streaming, self._position = False, 0
+        self._streaming, self._position, self._callback_at = False, 0, 0
         self.ps4000OpenUnitEx = _prototype(c_uint32, c_void_p, c_char_p)(self._open)
         self._export("GetUnitInfo", self._info, c_void_p, c_int16, c_void_p, c_uint32)
         self._export("SetChannel", self._set_channel, c_int32, c_int16, c_int16, c_int32)
@@ -87,7 +89,7 @@ class Ps4000Library:
             with socket.create_connection(self._address, timeout=10) as connection:
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 self._cable = connection.makefile("rwb")  # type: ignore[assignment]
-            self._unit = self._exchange()
+            self._unit = self._exchange(do="open")
             if self._unit["held"]:
                 handle.value = -1
             elif not serial or serial.decode() == self._unit["serial"]:
@@ -136,6 +138,7 @@ class Ps4000Library:
         if len(self._buffers) < 2:
             return BUFFERS_NOT_SET
         assert self._cable
+        self._callback_at = callback_at
         size = min(size for _, size in self._buffers.values())
         reply = self._exchange(do="fetch", most=size - self._position)  # so a wrap arrives as two callbacks
         if not (count := reply["count"]):
@@ -145,20 +148,23 @@ class Ps4000Library:
             if len(samples) < 2 * count:
                 raise ConnectionError("the cable is out")
             ctypes.memmove(self._buffers[channel][0] + 2 * self._position, samples, len(samples))
-        _Ready(callback_at)(_HANDLE, count, self._position, reply["overflow"], 0, 0, 0, parameter)
+        for first, stop in itertools.pairwise([0, *reply.get("cuts", ()), count]):
+            _Ready(callback_at)(_HANDLE, stop - first, self._position + first, reply["overflow"], 0, 0, 0, parameter)
         self._position = (self._position + count) % size
         return OK
 
     def _stop(self) -> int:
+        if self._exchange(do="stop").get("late") and self._streaming and self._callback_at:
+            self._poll(self._callback_at, None)  # so the buffers and the callback must outlive Stop
         self._streaming = False
-        self._exchange(do="stop")
         return OK
 
     def _close(self) -> int:
         cable, self._cable, self._streaming = self._cable, None, False
         self._buffers.clear()
         if cable is not None:
-            cable.close()
+            with contextlib.suppress(OSError):  # it flushes, and the cable may be out
+                cable.close()
         return OK
 
 
@@ -167,4 +173,10 @@ def connect(address: str) -> Ps4000Library:
     host, _, port = address.partition(":")
     if not port.isdigit():
         raise OSError(f"{address!r} is not host:port")
+    missing = False
+    with contextlib.suppress(OSError), socket.create_connection((host, int(port)), timeout=10) as bench:
+        bench.sendall(b'{"do": "load"}\n')
+        missing = bench.recv(1) == b"0"
+    if missing:
+        raise OSError("ps4000 was not found")
     return Ps4000Library(host, int(port))

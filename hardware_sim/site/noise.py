@@ -1,4 +1,4 @@
-"""Sources of noise: a floor, the mains, an electric fence, and a recording."""
+"""Sources of noise: a floor, distant broadband sources, the mains, an electric fence, and a recording."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ import numpy as np
 from hardware_sim.site.scene import Grid, Receiver, Volts, generator, white
 
 _TABLE_POINTS = 1 << 14
+_PATH_TAPS = 3
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,29 @@ class Floor:
     def render(self, grid: Grid, receivers: Sequence[Receiver]) -> Volts:
         sd_v = self.density_v_per_rthz * (0.5 / grid.step_s) ** 0.5
         return np.array([sd_v * white((self.seed, "floor", loop.name), grid.first, grid.count) for loop in receivers])
+
+
+@dataclass(frozen=True)
+class Broadband:
+    """Distant sources that every loop hears, each loop with its own strength and colour."""
+
+    seed: int
+    density_v_per_rthz: float = 1.2e-8  # of each source
+    sources: int = 2
+
+    def render(self, grid: Grid, receivers: Sequence[Receiver]) -> Volts:
+        volts = np.zeros((len(receivers), grid.count))
+        for source in range(self.sources):
+            noise = white((self.seed, "broadband", source), grid.first, grid.count + _PATH_TAPS - 1)
+            for row, loop in zip(volts, receivers, strict=True):
+                row += np.convolve(noise, _path(self.seed, source, loop.name), "valid")
+        return np.asarray(volts * self.density_v_per_rthz * (0.5 / grid.step_s) ** 0.5)
+
+
+@cache
+def _path(seed: int, source: int, loop: str) -> Volts:
+    rng = generator(seed, "path", source, loop)
+    return np.asarray(rng.choice([-1, 1]) * rng.uniform(0.6, 1.3) * np.r_[1, rng.uniform(-0.4, 0.4, _PATH_TAPS - 1)])
 
 
 @dataclass(frozen=True)

@@ -29,18 +29,19 @@ class Grid:
     step_s: float
     first: int
     count: int
+    offset_s: float = 0.0  # how late every sample is really taken
 
     @cached_property
     def t_s(self) -> Volts:
-        return self.step_s * np.arange(self.first, self.first + self.count, dtype=float)
+        return self.offset_s + self.step_s * np.arange(self.first, self.first + self.count, dtype=float)
 
     @property
     def start_s(self) -> float:
-        return self.step_s * self.first
+        return self.offset_s + self.step_s * self.first
 
     @property
     def stop_s(self) -> float:
-        return self.step_s * (self.first + self.count)
+        return self.offset_s + self.step_s * (self.first + self.count)
 
     def between(self, start_s: float, stop_s: float) -> slice:
         low, high = np.searchsorted(self.t_s, (start_s, stop_s))

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hardware_sim.site.ground import CurveGround, EarthField, FreeDecays, Ground
+from hardware_sim.site.ground import EarthField, FreeDecays, Ground, LayeredGround
 from hardware_sim.site.loop import TransmitterLoop
 from hardware_sim.site.noise import Fence, Floor, Mains
 from hardware_sim.site.scene import Grid, Receiver, Source, Volts, white
+from hardware_sim.site.spins import DrivenWater
+from hardware_sim.site.weather import StormyField
 
 
 class Site:
@@ -23,15 +25,17 @@ class Site:
         noise: Sequence[Source] | None = None,
     ) -> None:
         self.seed = seed
-        self.field = field or EarthField()
-        self.ground = ground or CurveGround()
+        self.field = field or StormyField()
+        self.ground = ground or LayeredGround()
         self.loop = TransmitterLoop()
         self.water: Source = FreeDecays(self.ground, self.field, self.loop)
+        self.driven_water = DrivenWater(self.field, self.loop)
         self.noise = list((Floor(seed), Mains(seed), Fence(seed)) if noise is None else noise)
+        self.disturbances: list[Source] = []  # silent until a fault is started
 
     def loop_volts(self, grid: Grid, receivers: Sequence[Receiver]) -> Volts:
         volts = self.water.render(grid, receivers) + self.loop.render(grid, receivers)
-        for source in self.noise:
+        for source in (self.driven_water, *self.noise, *self.disturbances):
             volts += source.render(grid, receivers)
         return volts
 

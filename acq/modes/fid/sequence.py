@@ -1,12 +1,13 @@
 """The sequence of a sounding."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from acq.engine.ranging import AutoRange
 from acq.engine.steps import Checkpoint, Plan, ReadLarmor, Remember
-from acq.modes.fid.step import RecordDecay
+from acq.modes.fid.step import FollowField, RecordDecay
 from acq.modes.mode import Context
 from acq.typed import Model
 from drivers.roles.transmitter import Burst
@@ -25,6 +26,11 @@ class DecayTiming(Model):
     transmit_frequency_hz: float | None = Field(
         None, gt=0, title="Transmit frequency (Hz)", description="Leave empty to take it from the magnetometer"
     )
+    follow_field: Literal["auto", "on", "off"] = Field(
+        "auto",
+        title="Follow the field's drift",
+        description="Retune before each pulse by the magnetometer; auto does so unless the frequency is typed in",
+    )
 
     @model_validator(mode="after")
     def _fits_between_pulses(self) -> Self:
@@ -39,13 +45,19 @@ class DecayTiming(Model):
         return RecordDecay(burst, moment, stack, self.dead_time_s, self.record_s, self.noise_s, self.recovery_s)
 
     def tune(self, context: Context) -> Plan:
-        """Return the sounding's transmit frequency, which an interrupted run keeps."""
-        for entry in context.done:
-            if entry.kind == "tuning":
-                return entry.data["transmit_frequency_hz"]
-        frequency_hz = self.transmit_frequency_hz or round((yield ReadLarmor()), 2)
-        yield Remember("tuning", {"transmit_frequency_hz": frequency_hz})
-        return frequency_hz
+        """Return the frequency from which the sounding's drift is counted, which an interrupted run keeps."""
+        yield AutoRange()
+        tuning = next((entry.data for entry in context.done if entry.kind == "tuning"), None)
+        if tuning is None:
+            typed_hz = self.transmit_frequency_hz
+            follows = self.follow_field == "on" or (self.follow_field == "auto" and not typed_hz)
+            larmor_hz = (yield ReadLarmor()) if follows or not typed_hz else 0.0
+            frequency_hz = typed_hz or round(larmor_hz, 2)
+            tuning = {"transmit_frequency_hz": frequency_hz, "followed_hz": larmor_hz if follows else None}
+            yield Remember("tuning", tuning)
+        if followed_hz := tuning.get("followed_hz"):
+            yield FollowField(followed_hz)
+        return tuning["transmit_frequency_hz"]
 
 
 class FidSettings(DecayTiming):

@@ -1,16 +1,34 @@
-"""The step that fires one pulse and records its decay."""
+"""The steps that fire one pulse and record its decay, at a frequency that follows the field."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from acq.engine.steps import Step, transmitter_limits
+from acq.engine.ranging import await_ranges, review_ranges
+from acq.engine.steps import ReadLarmor, Step, transmitter_limits
+from acq.errors import InputError
 from acq.rig import Rig
+from drivers.errors import LimitError, LinkError
 from drivers.roles.transmitter import Burst
 
 if TYPE_CHECKING:
     from acq.engine.station import Station
 
 _NOISE_GUARD_S = 0.005  # between the noise record and the pulse's measured start
+_MAX_LOST_FRACTION = 0.2
+
+
+@dataclass(frozen=True)
+class FollowField(Step):
+    """From here on, each decay's pulse is moved by however far the magnetometer has moved from `larmor_hz`."""
+
+    larmor_hz: float
+
+    def check(self, rig: Rig) -> None:
+        ReadLarmor().check(rig)
+
+    def perform(self, station: "Station") -> None:
+        assert station.hardware.field
+        station.hardware.field.follow(self.larmor_hz)
 
 
 @dataclass(frozen=True)
@@ -28,26 +46,58 @@ class RecordDecay(Step):
         return self.burst.length_s + self.recovery_s
 
     def check(self, rig: Rig) -> None:
-        limits = transmitter_limits(rig, self.burst.frequency_hz)
-        limits.check(self.burst)
-        limits.check_duty(self.burst.length_s, self.duration_s)
+        self._check_burst(rig, self.burst)
+        if rig.has_nearby_reference and not self.noise_s:
+            raise InputError("a nearby reference loop needs a noise record before each pulse; set noise_s above 0")
 
     def perform(self, station: "Station") -> None:
-        rate_hz = station.sample_rate_hz
-        pulse = station.pulse(self.burst, recovery_s=self.recovery_s, lead_in_s=self.noise_s + 2 * _NOISE_GUARD_S)
+        rate_hz, field, lead_in_s = station.sample_rate_hz, station.hardware.field, self.noise_s + 2 * _NOISE_GUARD_S
+        await_ranges(station)
+        station.wait_for_recovery(self.recovery_s, lead_in_s)  # first, so that the field is read as late as can be
+        shift_hz = field.shift_hz() if field else 0.0
+        burst = self._retuned(station.rig, shift_hz)
+        pulse = station.pulse(burst, recovery_s=self.recovery_s, lead_in_s=lead_in_s)
         first, samples = round(pulse.end_sample + self.dead_time_s * rate_hz), round(self.record_s * rate_hz)
         noise_samples = round(self.noise_s * rate_hz)
+        noise_first = round(pulse.start_sample - _NOISE_GUARD_S * rate_hz) - noise_samples
         station.wait_until(first + samples)
+        _refuse_if_broken(station, noise_first, first, first + samples)
         entry = {
             "moment": self.moment,
             "stack": self.stack,
             "first_sample": first,
             "samples": samples,
-            "noise_first_sample": round(pulse.start_sample - _NOISE_GUARD_S * rate_hz) - noise_samples,
+            "noise_first_sample": noise_first,
             "noise_samples": noise_samples,
             "dead_time_s": self.dead_time_s,
-            "transmit_frequency_hz": self.burst.frequency_hz,
-            "pulse_length_s": self.burst.length_s,
+            "transmit_frequency_hz": burst.frequency_hz,
+            "larmor_shift_hz": shift_hz,
+            "pulse_length_s": burst.length_s,
             "pulse": vars(pulse),
+            "clipped_samples": review_ranges(station, first, first + samples),
         }
         station.journal("decay", entry, records=1)
+
+    def _check_burst(self, rig: Rig, burst: Burst) -> None:
+        limits = transmitter_limits(rig, burst.frequency_hz)
+        limits.check(burst)
+        limits.check_duty(burst.length_s, burst.length_s + self.recovery_s)
+
+    def _retuned(self, rig: Rig, shift_hz: float) -> Burst:
+        burst = replace(self.burst, frequency_hz=self.burst.frequency_hz + shift_hz)
+        try:
+            self._check_burst(rig, burst)
+        except LimitError:  # a falling field lengthens a pulse that may already be at its limit
+            burst = replace(burst, cycles=burst.cycles - 1)
+            self._check_burst(rig, burst)
+        return burst
+
+
+def _refuse_if_broken(station: "Station", noise_first: int, first: int, stop: int) -> None:
+    """The engine then fires the pulse again. A short gap of known length needs none of that: the fit skips it."""
+    gaps, (signal,) = station.stream.gaps(noise_first, stop), station.rig.inputs("signal")
+    lost = sum(
+        max(0, min(gap.stop_sample, stop) - max(gap.first_sample, first)) for gap in gaps if signal in gap.inputs
+    )
+    if any(not gap.exact for gap in gaps) or lost > _MAX_LOST_FRACTION * (stop - first):
+        raise LinkError(f"a record was lost, as {gaps[-1].cause}; if it recurs, check the digitizer's cable or radio")

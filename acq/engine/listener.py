@@ -1,0 +1,60 @@
+"""Keeps a serial instrument open and read for as long as the daemon runs."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Generic, Protocol, TypeVar
+
+from drivers.errors import InstrumentError
+
+T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
+_REOPEN_S = 1.0
+
+
+class Talker(Protocol[T_co]):
+    def open(self) -> None: ...
+    def read(self) -> Sequence[T_co]: ...
+    def close(self) -> None: ...
+
+
+class Listener(Generic[T]):
+    def __init__(
+        self,
+        talker: Talker[T],
+        take: Callable[[T], None],
+        complain: Callable[[str], None],
+        silence: tuple[float, str],
+        is_open: bool,
+    ) -> None:
+        """`silence` is how long to hear nothing before reopening, and the complaint then."""
+        self._talker, self._take, self._complain, self._silence = talker, take, complain, silence
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._listen, args=[is_open], name="listener", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._stopping.set()
+        self._thread.join()
+
+    def _listen(self, is_open: bool) -> None:
+        while not self._stopping.is_set():
+            try:
+                if not is_open:
+                    self._talker.open()
+                self._read_until_silent()
+            except InstrumentError as error:
+                self._complain(str(error))
+            self._talker.close()
+            is_open = False
+            self._stopping.wait(_REOPEN_S)
+
+    def _read_until_silent(self) -> None:
+        heard_at, (silence_s, complaint) = time.monotonic(), self._silence
+        while not self._stopping.is_set():
+            asked_at = time.monotonic()
+            for item in self._talker.read():
+                self._take(item)
+                heard_at = time.monotonic()
+            if asked_at - heard_at > silence_s:  # reopening also restarts an instrument that lost power
+                raise InstrumentError(complaint)

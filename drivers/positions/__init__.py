@@ -1,0 +1,1 @@
+"""Instruments that say where the rig is."""
