@@ -11,6 +11,7 @@ from dsp.earth.kernel import Layout
 from dsp.earth.layout import Earth, Loop, Shape
 
 _LOOP = re.compile(r"(circle|square|eight|square-eight)\s*:\s*(\d+\.?\d*)")
+_NEEDED = {"loop": "--loop square:100", "inclination_deg": "--inclination 60"}
 _SIZES_M = (0.5, 1000.0)
 RESISTIVITY_OHM_M, THICKNESS_M = (0.01, 1e9), (0.001, 1e5)
 MOST_RESISTIVITY_LAYERS = 200
@@ -107,13 +108,16 @@ class SiteSettings(Model):
             )
         return self
 
+    def absent(self) -> list[str]:
+        """The keys that every kernel needs and this site lacks."""
+        return [key for key in _NEEDED if getattr(self, key) is None]
+
     def missing(self) -> str | None:
         """Why no kernel can be made, if so."""
-        wanted = {"loop": "--loop square:100", "inclination_deg": "--inclination 60"}
-        if absent := [key for key in wanted if getattr(self, key) is None]:
-            flags = " ".join(wanted[key] for key in absent)
-            return f"the site has no {' and no '.join(absent)}; add to the run's site, or give for example {flags}"
-        return None
+        if not (absent := self.absent()):
+            return None
+        flags = " ".join(_NEEDED[key] for key in absent)
+        return f"the site has no {' and no '.join(absent)}; add to the run's site, or give for example {flags}"
 
     def assumptions(self) -> list[str]:
         """What `layout` fills in that could change the answer by much."""

@@ -58,7 +58,7 @@ def invert_blocks(data: GatedSounding, kernel: Kernel, smooth: Profile, layers: 
         ),
         key=lambda found: found.objective,
     )
-    covariance = solution.covariance(prior)
+    covariance = np.linalg.inv(solution.precision(prior))
     water, t2star, stretch, thickness = np.split(np.c_[solution.parameters, np.sqrt(np.diag(covariance))], parts)
     content, thickness_m = Estimate.of_logit(*water.T), Estimate.of_logarithm(*thickness.T)
     boundaries_m, slope = boundaries_of(thickness_m.value, depth_m), content.value * (1 - content.value)

@@ -19,6 +19,7 @@ from dsp.inversion.data import Estimate, GatedSounding, Profile, Timing, fractio
 from dsp.inversion.solver import Forward, Prior, Solution, solve
 
 Phase = Literal["auto", "common", "free"]
+LAYERS = 30
 ERROR_FLOOR = 0.01
 TYPICAL_WATER, TYPICAL_T2STAR_S = 0.08, 0.15
 # Standard deviations of the whole profile's level, and of a layer about that level.
@@ -85,7 +86,7 @@ def invert_smooth(
 ) -> Profile:
     prior, layers = smooth_prior(boundaries_m), len(boundaries_m) - 1
     solution = fit_smooth(data, kernel_v, prior, floor, phase)
-    mean, covariance = solution.parameters, solution.covariance(prior)
+    mean, covariance = solution.parameters, np.linalg.inv(solution.precision(prior))
     sd = np.sqrt(np.diag(covariance))
     water = Estimate.of_logit(mean[:layers], sd[:layers])
     slope = water.value * (1 - water.value)

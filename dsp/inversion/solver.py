@@ -30,9 +30,9 @@ class Solution:
     chi2: float
     phase_rad: float | None
 
-    def covariance(self, prior: Prior) -> Real:
+    def precision(self, prior: Prior) -> Real:
         """Data that the model cannot fit count for less, by their misfit."""
-        return np.linalg.inv(self.information / max(1.0, self.chi2) + prior.precision)
+        return self.information / max(1.0, self.chi2) + prior.precision
 
 
 def whitened_slopes(predicted_v: Complex, slopes: Complex, error_v: Real, one_phase: bool) -> Real:

@@ -1,0 +1,37 @@
+"""The sequence of an adaptive sounding."""
+
+from collections import Counter
+
+from acq.engine.steps import Checkpoint, Plan, Remember, Results
+from acq.errors import InputError
+from acq.modes.adaptive.planner import decide
+from acq.modes.adaptive.settings import OPENING, AdaptiveSettings
+from acq.modes.mode import Context
+from acq.site import SiteSettings
+from acq.typed import validate
+from dsp.inversion.adaptive import PAIR
+
+
+def adaptive_sounding(settings: AdaptiveSettings, context: Context) -> Plan:
+    """A dry run gets no results, so it sends the smallest and largest moments until the time limit: the worst case."""
+    site = validate(SiteSettings, context.site, "site")
+    if absent := site.absent():
+        raise InputError(f"an adaptive sounding needs the site's {' and '.join(absent)}; add that to the request")
+    frequency_hz, moments_as = (yield from settings.tune(context)), settings.moments_as
+    stacks = Counter(entry.data["moment"] for entry in context.done if entry.kind == "decay")
+    # An interrupted run first finishes its opening round, and any pair that was cut in two.
+    wanted = [moment for moment in range(len(moments_as)) if stacks[moment] % PAIR]
+    wanted += [moment for moment in OPENING if not stacks[moment]]
+    while True:
+        for moment in wanted:
+            yield Checkpoint()
+            for stack in range(stacks[moment], PAIR * (stacks[moment] // PAIR + 1)):
+                yield settings.decay(frequency_hz, moment, float(moments_as[moment]), stack)
+                stacks[moment] += 1
+        decision = decide((yield Results()), settings, site, stacks)
+        wanted = list(decision.moments[: max(0, settings.most_pulses - stacks.total()) // PAIR])
+        stop = decision.stop or (None if wanted else "time_limit")
+        entry = {"pulses": stacks.total(), "uncertainty_percent": decision.uncertainty_percent, "stop": stop}
+        yield Remember("round", entry)
+        if stop:
+            return

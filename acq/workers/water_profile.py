@@ -1,0 +1,65 @@
+"""Inverts the newest results. It is a process of its own, at low priority, so that live QC never waits for it."""
+
+import contextlib
+import logging
+import os
+import time
+
+from acq.bus import Publisher, Subscriber
+from acq.errors import InputError
+from acq.jsonable import Document
+from acq.process import Lifeline, Setup
+from acq.store.reader import RunReader
+from acq.store.schema import SUFFIX
+
+log = logging.getLogger(__name__)
+_REPEAT_EVERY_S = 2.0  # for a server that started late
+_REST_S = 0.3  # between inversions, however fast records come
+
+
+class _Inverter:
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._header: tuple[str, Document] | None = None
+
+    def profile(self, results: Document) -> Document:
+        """A run that cannot be inverted is reported, and never stops the worker."""
+        from threadpoolctl import threadpool_limits
+
+        from acq.profile.live import run_profile
+
+        run_id = results["run_id"]
+        try:
+            if self._header is None or self._header[0] != run_id:
+                with RunReader(self._setup.data_dir / f"{run_id}{SUFFIX}") as run:
+                    self._header = run_id, run.header
+            with threadpool_limits(1):
+                message = run_profile(run_id, self._header[1], results["document"])
+        except Exception as error:
+            if not isinstance(error, InputError):
+                log.exception("the inversion failed")
+            message = {"run_id": run_id, "document": None, "problem": str(error)}
+        return message | {"entries_read": results["entries_read"]}
+
+
+def serve(setup: Setup, lifeline: Lifeline) -> None:
+    inverter, sent_at = _Inverter(setup), 0.0
+    inverted: object = None
+    message: Document | None = None
+    with (
+        contextlib.closing(Publisher(setup.bus)) as publisher,
+        contextlib.closing(Subscriber(setup.bus, "live.results")) as subscriber,
+    ):
+        lifeline.ready()
+        if hasattr(os, "nice"):
+            os.nice(5)
+        while not lifeline.stopping.is_set():
+            arrived = subscriber.receive(0.1)  # all but the newest are out of date
+            results = arrived[-1].data if arrived else None
+            if results and results["document"] and inverted != (new := (results["run_id"], results["document"])):
+                message, inverted = inverter.profile(results), new
+            elif message is None or time.monotonic() - sent_at < _REPEAT_EVERY_S:
+                continue
+            publisher.send("live.profile", message)
+            sent_at = time.monotonic()
+            lifeline.stopping.wait(_REST_S)

@@ -1,0 +1,133 @@
+"""`spinwell kernel`, `invert`, `design` and `place-reference`."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from acq.errors import InputError
+from api.cli.options import AsJson, FileOptions, Overrides, pairs, processing_overrides
+from api.cli.site_options import SiteFlags, numbers, site_settings, with_site_options
+
+_MOMENTS_AS = (1e-4, 1000.0)
+_MOST_MOMENTS = 500
+Moments = Annotated[str, typer.Option(metavar="Q,Q,...", help="Pulse moments, in A s.")]
+PulseLength = Annotated[float, typer.Option("--pulse", metavar="S", help="Pulse length.")]
+
+
+def kernel(
+    site: SiteFlags,
+    moments: Moments,
+    out: Annotated[Path, typer.Option(help="The .npz file to write, with q, z and K.")],
+    depth: Annotated[float | None, typer.Option(metavar="M", help="Of the last layer's bottom.")] = None,
+    layers: Annotated[int, typer.Option(min=1, max=2000, help="How many; they thicken with depth.")] = 100,
+    offset_hz: Annotated[float, typer.Option(metavar="HZ", help="Larmor less transmit frequency.")] = 0.0,
+    pulse_s: PulseLength = 0.04,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a file that is not a kernel.")] = False,
+) -> None:
+    """Compute the volts that each layer of water gives at each pulse moment."""
+    import numpy as np
+
+    from acq.formats.output import check_destination, new_file
+
+    settings, moments_as = site_settings(site, source="kernel"), np.array(_moments(moments))
+    if settings.references:
+        raise InputError("--reference needs a measured transfer function; use export on the sounding, or --receiver")
+    for flag, value, low, high in (
+        ("--depth", depth, 0.1, 5000),
+        ("--offset-hz", offset_hz, -200, 200),
+        ("--pulse", pulse_s, 0.001, 1),
+    ):
+        if value is not None:
+            numbers(str(value), flag, low, high)
+    check_destination(out, overwrite=(overwrite := overwrite or _is_kernel(out)))
+    found = settings.layout().kernel(moments_as, 2 * np.pi * offset_hz * pulse_s, depth_m=depth or 0.0)
+    boundaries_m = found.boundaries(layers, depth)
+    with new_file(out, overwrite=overwrite) as scratch, scratch.open("wb") as file:
+        np.savez(file, q=moments_as, z=boundaries_m, K=found.layers(boundaries_m))
+    print(f"{out}: {len(moments_as)} moments by {layers} layers, to {boundaries_m[-1]:g} m", file=sys.stderr)
+
+
+def invert(
+    file: Annotated[Path, typer.Argument(help="A run, a plain array file or a vendor's sounding.")],
+    site: SiteFlags,
+    method: Annotated[str, typer.Option(metavar="smooth|blocks|amplitudes", help="The kind of model.")] = "smooth",
+    layers: Annotated[int | None, typer.Option(metavar="N", help="30 unless given, or 3 blocks.")] = None,
+    depth: Annotated[
+        float | None, typer.Option(metavar="M", help="Of the model; by default, all that is heard.")
+    ] = None,
+    phase: Annotated[str, typer.Option(metavar="auto|common|free", help="Whether one phase serves all.")] = "auto",
+    error_floor: Annotated[float, typer.Option(metavar="SHARE", help="Of the signal, added to the noise.")] = 0.01,
+    as_json: AsJson = False,
+    overrides: Overrides = None,
+    options: FileOptions = None,
+) -> None:
+    """Find water content and T2* against depth. The site options replace what the file says."""
+    from acq.formats.sources import naming, open_decays
+    from acq.profile.document import InversionSettings, profile_document
+    from acq.typed import validate
+    from api.cli.tables import print_document
+
+    given = {"method": method, "layers": layers, "depth_m": depth, "phase": phase, "error_floor": error_floor}
+    inversion, decays = validate(InversionSettings, given, "invert"), open_decays(file, pairs(options, "--option"))
+    settings = site_settings(site, decays.site, file)
+    with naming(file):
+        results = decays.process(processing_overrides(overrides))
+    try:
+        document = profile_document(results, settings, inversion)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from error
+    print_document(document, as_json)
+
+
+def design(
+    site: SiteFlags,
+    minutes: Annotated[float, typer.Option(help="Time for the sounding.")] = 30.0,
+    noise: Annotated[float, typer.Option(metavar="NV_PER_RTHZ", help="Noise density left after cleaning.")] = 5.0,
+    smallest: Annotated[float, typer.Option(metavar="AS", help="The smallest pulse moment.")] = 0.1,
+    largest: Annotated[float, typer.Option(metavar="AS", help="The largest pulse moment.")] = 6.0,
+    pulse_s: PulseLength = 0.04,
+    recovery_s: Annotated[float, typer.Option("--recovery", metavar="S", help="Rest between pulses.")] = 3.0,
+    depth: Annotated[float | None, typer.Option(metavar="M", help="Of interest; by default the loop's size.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Choose pulse moments, and split the time between moments and stacks."""
+    from acq.profile.planning import DesignSettings, design_document
+    from acq.typed import validate
+    from api.cli.tables import print_document
+
+    given = {"minutes": minutes, "noise_nv_per_rthz": noise, "pulse_length_s": pulse_s, "recovery_s": recovery_s}
+    given |= {"smallest_moment_as": smallest, "largest_moment_as": largest}
+    settings = validate(DesignSettings, given | {"depth_m": depth}, "design")
+    print_document(design_document(site_settings(site, source="design"), settings), as_json)
+
+
+def place_reference(site: SiteFlags, moments: Moments = "0.1,0.2,0.4,0.8,1.5,2.5,4,6", as_json: AsJson = False) -> None:
+    """Compare places for a nearby reference loop: each --reference, or the usual ones."""
+    from acq.profile.planning import placement_document
+    from api.cli.tables import print_document
+
+    print_document(placement_document(site_settings(site, source="place-reference"), _moments(moments)), as_json)
+
+
+def _moments(text: str) -> list[float]:
+    if len(moments_as := numbers(text, "--moments", *_MOMENTS_AS)) > _MOST_MOMENTS:
+        raise InputError(f"--moments holds {len(moments_as)} values; give at most {_MOST_MOMENTS}")
+    return moments_as
+
+
+def _is_kernel(path: Path) -> bool:
+    """An earlier kernel holds no measurement, so it may be replaced unasked."""
+    import zipfile
+
+    if path.is_file():
+        with contextlib.suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+            return sorted(archive.namelist()) == ["K.npy", "q.npy", "z.npy"]
+    return False
+
+
+def register(app: typer.Typer) -> None:
+    for command in (kernel, invert, design, place_reference):
+        app.command()(with_site_options(command))
