@@ -17,6 +17,7 @@ from dsp.arrays import Mask, Real
 from dsp.survey.piece import Piece, find_clipping
 
 PIECE_S = 2.0
+RUN_MAGIC = b"SQLite format 3"
 _MOST_PIECE_VALUES = 1 << 21
 _PULSE_LEAD_S, _RINGING_S = 0.002, 0.01
 _LEAST_PULSE_A = 0.1
@@ -42,20 +43,26 @@ class Recording:
     larmor_hz: float | None = None
     truncated: bool = False
     warnings: list[str] = field(default_factory=list)
+    blanked: bool = False  # its pulses are gaps
+
+
+def read_head(path: Path) -> bytes:
+    """Enough of a file to tell its kind; nothing of a folder."""
+    try:
+        if not path.is_file() and path.stat():
+            return b""
+        with path.open("rb") as file:
+            return file.read(len(RUN_MAGIC))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the path") from error
 
 
 def open_recording(path: Path, piece_s: float = PIECE_S) -> Recording:
     """Of a sounding, only the noise records are read if it has any; else its pulses are blanked."""
-    try:
-        head = b"folder"
-        if not path.is_dir():
-            with path.open("rb") as file:
-                head = file.read(16)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path") from error
+    head = read_head(path)
     if is_wav(head):
         return _wav(path, piece_s)
-    if head.startswith(b"SQLite format 3"):
+    if head.startswith(RUN_MAGIC):
         return _run(path, piece_s)
     return _arrays(path, piece_s) if head.startswith(ZIP_MAGIC) else _vendor(path, piece_s)
 
@@ -150,7 +157,16 @@ def _arrays(path: Path, piece_s: float) -> Recording:
     channels = _numbered(math.prod(shape[-2:-1]), 1.0)
     larmor_hz = file.scalar("transmit_frequency") if "transmit_frequency" in file.keys else None
     warnings = [_HOLDS_SIGNAL] * (key != "noise")
-    return Recording(path, rate_hz, channels, lambda: _cut_rows(rows(), rate_hz, piece_s), larmor_hz, False, warnings)
+    return Recording(
+        path,
+        rate_hz,
+        channels,
+        lambda: _cut_rows(rows(), rate_hz, piece_s),
+        larmor_hz,
+        False,
+        warnings,
+        key == "trains",
+    )
 
 
 def _vendor(path: Path, piece_s: float) -> Recording:
@@ -184,7 +200,7 @@ def _run(path: Path, piece_s: float) -> Recording:
     with RunReader(path) as run:
         entries, rate_hz, channels = run.entries(), run.sample_rate_hz, run_channels(run)
         stretches, monitor = _quiet_stretches([entry.data for entry in entries]), run.inputs("current")
-    tunings = [entry.data for entry in entries if entry.kind == "tuning"]
+    tunings = [entry.data for entry in entries if entry.kind in ("tuning", "noise")]
     larmor_hz = next((data.get("larmor_hz") or data.get("transmit_frequency_hz") for data in tunings), None)
 
     def pieces() -> Iterator[Piece]:
@@ -200,5 +216,5 @@ def _run(path: Path, piece_s: float) -> Recording:
                     piece.recorded[:, blanked], piece.clipped[:, blanked] = np.nan, False
                 yield piece
 
-    warnings = [_HOLDS_SIGNAL] * bool(monitor and not stretches)
-    return Recording(path, rate_hz, channels, pieces, larmor_hz, False, warnings)
+    blanks = bool(monitor and not stretches)
+    return Recording(path, rate_hz, channels, pieces, larmor_hz, False, [_HOLDS_SIGNAL] * blanks, blanks)

@@ -1,0 +1,156 @@
+"""Noise in files: one recording, or a survey listed in a table."""
+
+import contextlib
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from acq.errors import InputError
+from acq.formats.npz import ZIP_MAGIC
+from acq.formats.recordings import RUN_MAGIC, Channel, Recording, open_recording, read_head
+from acq.formats.wav import is_wav
+from acq.jsonable import Document
+from acq.survey.mapping import map_document
+from acq.survey.places import Place
+from acq.survey.points import Point
+from acq.survey.single import noise_document
+from acq.survey.terms import ASSUMED, ASSUMED_LARMOR_HZ, Terms, unit_of
+from acq.text.table import Row, Table, read_table
+from dsp.arrays import DataError
+from dsp.survey.advice import Target
+from dsp.survey.meter import Measurement
+
+_SHORTEST_S = 0.1  # under five mains cycles nothing can be told apart
+_HEADINGS = {
+    "file": ("file", "recording", "path"),
+    "name": ("name", "point"),
+    "latitude_deg": ("latitude", "latitude_deg", "lat"),
+    "longitude_deg": ("longitude", "longitude_deg", "lon", "long"),
+    "east_m": ("east", "east_m", "easting"),
+    "north_m": ("north", "north_m", "northing"),
+}
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user says of the files. It overrides what they say themselves."""
+
+    larmor_hz: float | None = None
+    band: bool = False
+    mains_hz: float | None = None
+    volts_per_unit: float | None = None
+    area_m2: float | None = None
+    target: Target = field(default_factory=Target)
+
+    def terms(self, recording: Recording | None) -> Terms:
+        larmor_hz = self.larmor_hz or (recording.larmor_hz if recording else None)
+        notes = () if larmor_hz else (f"{ASSUMED}; give --larmor",)
+        return Terms(larmor_hz or ASSUMED_LARMOR_HZ, self.band, self.target, self.mains_hz, notes)
+
+    def channels(self, recording: Recording) -> tuple[Channel, ...]:
+        if self.area_m2 and not (self.volts_per_unit or recording.channels[0].volts_per_unit):
+            raise InputError(f"{recording.path}: its scale is not known, so --area is of no use; add --volts-per-unit")
+        return tuple(
+            replace(one, volts_per_unit=self.volts_per_unit or one.volts_per_unit, area_m2=self.area_m2 or one.area_m2)
+            for one in recording.channels
+        )
+
+
+def _measure(recording: Recording, terms: Terms) -> Measurement:
+    try:
+        return terms.measure(recording.pieces(), len(recording.channels), recording.sample_rate_hz, recording.blanked)
+    except DataError as error:
+        raise InputError(f"{recording.path}: {error}") from error
+
+
+def measure_file(path: Path) -> Measurement:
+    recording = open_recording(path)
+    return _measure(recording, Choices().terms(recording))
+
+
+def file_document(path: Path, choices: Choices) -> Document:
+    recording = open_recording(path)
+    terms, channels = choices.terms(recording), choices.channels(recording)
+    measurement = _measure(recording, terms)
+    if measurement.duration_s < _SHORTEST_S:
+        cause = "truncated, and too short" if recording.truncated else "too short"
+        raise InputError(f"{path}: {cause} to analyse ({measurement.duration_s:.3g} s); record a few seconds")
+    document = noise_document(str(path), channels, measurement, terms)
+    document["warnings"] += [f"{path}: {warning}" for warning in recording.warnings]
+    for channel in document["channels"]:
+        channel["flags"] += ["truncated"] * recording.truncated
+    return document
+
+
+def read_points(path: Path) -> list[tuple[str, Path, Place | None]]:
+    """Each row's name, recording and position. Recordings are found from the table's folder."""
+    table = read_table(path)
+    headings = [heading.split("(")[0].strip().replace(" ", "_") for heading in table.headings]
+    columns = {key: at for key, names in _HEADINGS.items() for at, heading in enumerate(headings) if heading in names}
+    if "file" not in columns or not {"latitude_deg", "east_m"} & columns.keys():
+        raise InputError(
+            f"{path}: needs the headings file, latitude and longitude (or east and north) right above a first row "
+            "that has a position; add them"
+        )
+    found: list[tuple[str, Path, Place | None]] = []
+    for row in table.rows:
+        if len(row.cells) > len(headings):
+            raise table.complain(row, f"has {len(row.cells)} cells under {len(headings)} headings; correct it")
+        cells = {key: row.cells[at] for key, at in columns.items() if at < len(row.cells) and row.cells[at]}
+        if "file" not in cells:
+            raise table.complain(row, "names no file; fill it in")
+        file = path.parent / cells["file"].replace("\\", "/")
+        if (name := cells.get("name", file.stem)) in (earlier[0] for earlier in found):
+            raise table.complain(row, f"the name {name!r:.40} is used twice; give each point its own in a column name")
+        found.append((name, file, _place(table, row, {key: columns[key] for key in cells.keys() - {"file", "name"}})))
+    return found
+
+
+def _place(table: Table, row: Row, columns: dict[str, int]) -> Place | None:
+    try:
+        return Place(**{key: table.number(row, at) for key, at in columns.items()}, source="typed") if columns else None
+    except ValueError as error:
+        raise table.complain(row, str(error)) from error
+
+
+def _table_document(path: Path, choices: Choices, line: tuple[Place, ...]) -> Document:
+    """A recording that cannot be read is flagged, and the other points are kept."""
+    points: list[Point] = []
+    terms, unit = None, None
+    for name, file, place in read_points(path):
+        try:
+            recording = open_recording(file)
+            terms, channels = terms or choices.terms(recording), choices.channels(recording)
+            unit = unit or unit_of(channels[0])[0]
+            if unit_of(channels[0])[0] != unit:
+                raise InputError(f"{file}: its unit is not that of the first recording; list files of one kind")
+            flags = {"truncated": f"{file} is cut short; copy it again"} if recording.truncated else {}
+            points.append(Point(name, place, channels, _measure(recording, terms), flags=flags))
+        except InputError as error:
+            cut_short = "truncated" in str(error).replace(str(file), "")
+            points.append(Point(name, place, flags={"truncated" if cut_short else "unreadable": str(error)}))
+    if not any(point.measurement for point in points):
+        raise InputError(f"{path}: none of its recordings can be read. {next(iter(points[0].flags.values()))}")
+    return map_document(points, terms or choices.terms(None), line)
+
+
+def survey_document(path: Path, choices: Choices, target: Document, line: tuple[Place, ...] = ()) -> Document:
+    """Of a run or a table. A run keeps its own settings, but for those chosen and the fields in `target`."""
+    head = read_head(path)
+    if is_wav(head) or head.startswith(ZIP_MAGIC):
+        raise InputError(f"{path}: one recording, not a survey; give it to spinwell noise, or list it in a table")
+    if not head.startswith(RUN_MAGIC):
+        return _table_document(path, choices, line)
+    from acq.modes.follower import Follower
+    from acq.survey.analyses import CheckAnalysis
+
+    with contextlib.closing(Follower(path, {"mains_hz": choices.mains_hz} if choices.mains_hz else {})) as follower:
+        if not isinstance(follower.analysis, CheckAnalysis):
+            raise InputError(f"{path}: not the run of a noise survey; give it to spinwell noise")
+        settings = follower.run.header["settings"]
+        settings |= {"larmor_hz": choices.larmor_hz or settings["larmor_hz"], "band": choices.band or settings["band"]}
+        settings |= {"target": settings["target"] | target} | ({"line": list(map(vars, line))} if line else {})
+        if choices.volts_per_unit or choices.area_m2:
+            raise InputError(f"{path}: a run holds its own scale; leave --volts-per-unit and --area out")
+        follower.analysis = type(follower.analysis)(follower.run, follower.settings)
+        follower.catch_up()
+        return follower.document()

@@ -1,0 +1,62 @@
+"""Steering a mapping survey, and exporting any survey."""
+
+import io
+from typing import Literal
+
+from fastapi import APIRouter, HTTPException, Response
+from pydantic import Field
+
+from acq.formats.output import write_rows
+from acq.jsonable import Document, dumps
+from acq.modes.follower import Follower
+from acq.survey import export
+from acq.survey.settings import PointRequest, Position
+from acq.typed import Model
+from api.server.context import Server
+
+router = APIRouter(prefix="/api/v1/runs/{run_id}/survey")
+
+
+class Placing(Model):
+    name: str = Field(max_length=50)
+    position: Position
+
+
+@router.post("/points", status_code=202)
+async def measure(run_id: str, server: Server, point: PointRequest | None = None) -> Document:
+    """Measure a point where the roving loop now lies. It is done when the run's `prompt` is back."""
+    return await _order(server, run_id, {"action": "measure"} | (point.model_dump() if point else {}))
+
+
+@router.post("/position")
+async def place(run_id: str, placing: Placing, server: Server) -> Document:
+    """Give a measured point a position, or a better one."""
+    entries = await server.analyses.read(server.run_path(run_id), lambda follower: follower.run.entries("noise"))
+    if placing.name not in (entry.data.get("name") for entry in entries):
+        raise HTTPException(404, "the survey has no point of this name")
+    return await _order(server, run_id, {"action": "place"} | placing.model_dump())
+
+
+@router.post("/finish")
+async def finish(run_id: str, server: Server) -> Document:
+    return await _order(server, run_id, {"action": "finish"})
+
+
+@router.get("/levels.{form}", response_class=Response)
+async def levels(run_id: str, form: Literal["csv", "geojson"], server: Server) -> Response:
+    """A map's points, or the levels of monitoring or of a check, as a file."""
+    document = await server.analyses.read(server.run_path(run_id), Follower.document)
+    headers = {"content-disposition": f'attachment; filename="{run_id}.{form}"'}
+    if form == "geojson":
+        return Response(dumps(export.geojson(document), indent=1), media_type="application/geo+json", headers=headers)
+    write_rows(text := io.StringIO(), *export.table(document))
+    encoded = text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig", "replace")
+    return Response(encoded, media_type="text/csv", headers=headers)
+
+
+async def _order(server: Server, run_id: str, order: Document) -> Document:
+    server.run_path(run_id)
+    run = (await server.live.command("status", {}))["status"]["run"]
+    if not run or run["id"] != run_id or run["mode"] != "noise_map":
+        raise HTTPException(409, f"run {run_id} is not a mapping survey that is under way")
+    return dict((await server.live.command("answer", {"id": run_id, "answer": order}))["status"])

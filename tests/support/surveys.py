@@ -1,0 +1,76 @@
+"""A crew on the survey bench, and the truth that it should find."""
+
+import numpy as np
+
+from acq.modes.follower import process_run
+from acq.modes.request import RunRequest
+from hardware_sim.bench import Bench
+from hardware_sim.site.ground import CurveGround
+from hardware_sim.site.landscape import Pickup
+from hardware_sim.site.noise import Floor
+from hardware_sim.site.scene import Grid
+from hardware_sim.site.site import Site
+from hardware_sim.survey_bench import ELECTRONICS_V_PER_RTHZ
+from tests.support.rigs import PATIENCE_S, engine_on, run_to_end, wait_for
+
+LARMOR_HZ, RATE_HZ, AREA_M2 = 2125.4, 20_000, 700.0
+TARGET = {"loop": "square:50", "electronics_nv_per_rthz": 1e9 * ELECTRONICS_V_PER_RTHZ}
+MAPPED = ("rms_raw", "rms_harmonics", "spike_amplitude", "rms_residual")
+
+
+def walk_survey(bench, data_dir, duration_s, target=TARGET):
+    """Measures every spot of the bench's tour. Returns the run's path, and the bench's time at each point's end."""
+    settings, ends_s = {"duration_s": duration_s, "larmor_hz": LARMOR_HZ, "target": target}, []
+    with engine_on(bench, data_dir) as engine:
+        run = engine.start(RunRequest(mode="noise_map", settings=settings))
+        for spot in bench.tour:
+            arrival_s = bench.walk_to(spot)
+            wait_for(lambda at_s=arrival_s: run.prompt and bench.clock.now_s() > at_s + 1, "the walker")
+            engine.answer(run.id, {"action": "measure"})
+            wait_for(lambda: run.records_stored > len(ends_s), "the point")
+            ends_s.append(bench.clock.now_s())
+        wait_for(lambda: run.prompt, "the prompt")
+        engine.answer(run.id, {"action": "finish"})
+        assert run.ended.wait(PATIENCE_S)
+    assert run.outcome == "complete", run.reason
+    return run.writer.path, ends_s
+
+
+def true_levels(bench, spot, end_s, duration_s):
+    """What each kind of noise, alone, would have put into a loop at this spot during that time, in nV/m2."""
+    grid = Grid(1 / RATE_HZ, round((end_s - duration_s) * RATE_HZ), round(duration_s * RATE_HZ))
+    harmonics, spikes, hiss = 1e9 / AREA_M2 * bench.pickup.kinds(grid, [spot])[:, 0]
+    residual = np.hypot(hiss.std(), 1e9 / AREA_M2 * ELECTRONICS_V_PER_RTHZ * (RATE_HZ / 2) ** 0.5)
+    ringing = np.flatnonzero(spikes)
+    peaks = [np.abs(spikes[burst]).max() for burst in np.split(ringing, np.flatnonzero(np.diff(ringing) > 99) + 1)]
+    raw = np.sqrt(harmonics.var() + spikes.var() + residual**2)
+    return dict(zip(MAPPED, (raw, harmonics.std(), np.median(peaks), residual), strict=True))
+
+
+def true_hiss(bench, spot, t_s):
+    """The broadband field's density at a spot, in closed form."""
+    landscape = bench.pickup.landscape
+    parts = [
+        source.hiss_v_per_rthz * bench.pickup.coupling_m2(source, *spot) * landscape.load(source, t_s)
+        for source in landscape.emitters
+    ]
+    return float(np.linalg.norm(parts))
+
+
+def errors(bench, document, ends_s, duration_s, which="corrected"):
+    """Per level, each point's relative error against the truth while the first point was measured, and that truth."""
+    truths = [true_levels(bench, spot, ends_s[0], duration_s) for spot in bench.tour]
+    pairs = list(zip(document["points"], truths, strict=True))
+    return {key: np.array([point[which][key] / truth[key] - 1 for point, truth in pairs]) for key in MAPPED}, truths
+
+
+def stacks_needed(landscape, spot, data_dir, stacks, target_nv, moments=2):
+    """Sounds this spot with a 50 m loop and this many stacks, and scales that by how far the noise missed the target."""
+    noise = [Pickup(landscape, lambda _loop, _t_s: spot, 50.0, turns=1), Floor(1, ELECTRONICS_V_PER_RTHZ)]
+    settings = {"moments_as": [1.0 + k for k in range(moments)], "stacks": stacks, "noise_s": 0.0, "recovery_s": 1.05}
+    site = Site(landscape.seed, ground=CurveGround(), noise=noise)
+    with Bench(site, speed=50) as bench, engine_on(bench, data_dir) as engine:
+        run = run_to_end(engine, settings)
+    assert run.outcome == "complete", run.reason
+    reached_nv = [moment["noise_nv"] for moment in process_run(run.writer.path)["moments"]]
+    return stacks * np.mean(np.square(reached_nv)) / target_nv**2
