@@ -28,8 +28,8 @@ class Budget:
     reference_method: str | None
     coherence: float | None
     transfer: Complex | None  # per reference, at the transmit frequency
-    filter: str | None = None  # which of Legchenko's
-    tones: int = 0
+    filter: str | None  # which of Legchenko's
+    tones: int
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def _band(bins: int, width_s: float) -> Mask:
     return np.asarray(np.abs(np.fft.fftfreq(bins, width_s)) <= NOISE_BANDWIDTH_HZ / 2)
 
 
-def band_noise_v(noise_v: Complex, weight: Real, width_s: float, lacking: int = 0) -> float:
+def band_noise_v(noise_v: Complex, weight: Real, width_s: float, lacking: int) -> float:
     """`lacking` is how many of the band's dimensions were projected out of `noise_v`."""
     band, used = _band(len(weight), width_s), weight > 0
     power = np.abs(np.fft.fft(noise_v * used)[band]) ** 2

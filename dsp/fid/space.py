@@ -28,13 +28,13 @@ class SignalSpace:
         """Coordinates of one envelope, or of one per column."""
         return real_times_complex(self.basis.T, envelope)
 
-    def coordinates(self, envelope: Complex, weight: Real) -> Complex:
-        """Like `project`, but fitted only to the bins that have weight."""
-        coordinates, missing = self.project(envelope * (weight > 0)), self.basis[weight <= 0]
-        if not len(missing):
-            return coordinates
-        gram = (1 + 1e-3) * np.eye(len(coordinates)) - missing.T @ missing  # the ridge is for a gap at the very start
-        return np.asarray(np.linalg.solve(gram, np.c_[coordinates.real, coordinates.imag]) @ [1, 1j])
+    def smooth(self, envelope: Complex, weight: Real) -> Complex:
+        """The part of an envelope, or of one per column, that could be signal, fitted to the bins that have weight."""
+        coordinates, missing = self.project((envelope.T * (weight > 0)).T), self.basis[weight <= 0]
+        if len(missing):
+            gram = (1 + 1e-4) * np.eye(len(coordinates)) - missing.T @ missing  # the ridge is for a long gap
+            coordinates = real_times_complex(np.linalg.inv(gram), coordinates)
+        return self.expand(coordinates)
 
     def expand(self, coordinates: Complex) -> Complex:
         return real_times_complex(self.basis, coordinates)

@@ -16,7 +16,7 @@ class Comb:
 
     def __init__(self, theta_rad: Real, orders: int) -> None:
         self.orders = orders
-        self._points = 1 << int(np.ceil(np.log2(_POINTS_PER_TOP_CYCLE * orders)))
+        self._points = 1 << max(11, int(np.ceil(np.log2(_POINTS_PER_TOP_CYCLE * orders))))
         position = theta_rad * (self._points / (2 * np.pi))
         below = np.floor(position)
         self._fraction = position - below

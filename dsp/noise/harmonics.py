@@ -1,13 +1,12 @@
 """A model of powerline harmonics that follows the mains phase within a record.
 
-h(t) = sum_m Re(c_m exp(i m theta(t))), after Larsen et al. 2014 (thesis, equation 3.2), but theta is a polynomial
-whose degree the data choose. A constant frequency leaves the 43rd harmonic of a real grid only about 33 dB down.
+h(t) = sum_m Re(c_m exp(i m theta(t))), after Larsen et al. 2014 (thesis, equation 3.2), but theta is a smooth curve
+with as much detail as the data support. A constant frequency leaves a real grid's 43rd harmonic only 33 dB down.
 """
 
 from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
 
 from dsp.arrays import Complex, Mask, Real
 from dsp.noise.comb import Comb
@@ -15,15 +14,21 @@ from dsp.noise.spectrum import Spectrum
 
 _TOP_HZ, _MOST_ORDERS = 10_000.0, 360
 _UNLOCKED = 2e-3  # real harmonics stray this much from the fundamental's phase, so none may dominate the track
-_PRICE_PER_DEGREE = 3.0  # in chi-square
-_BLOCKS_PER_DEGREE = 16
+_PRICE_PER_CURVE = 3.0  # in chi-square
+_BLOCKS_PER_CURVE = 16
 
 
 @lru_cache(maxsize=8)
-def _polynomials(samples: int, degree: int) -> tuple[Real, int]:
-    """Legendre polynomials 0 to `degree`, one per row, and a block length over which they are nearly constant."""
-    rows = np.ascontiguousarray(legvander(np.linspace(-1, 1, samples), degree).T, np.float32)
-    return rows, max(1, samples // (_BLOCKS_PER_DEGREE * (degree + 1)))
+def _curves(samples: int, count: int) -> tuple[Real, int]:
+    """Orthogonal curves of unit RMS, slowest first, and a block length over which they are nearly constant.
+
+    A parabola, then cosines. Polynomials alone would bend within a single mains cycle at the record's ends.
+    """
+    x = np.linspace(0, 1, samples)
+    shapes = np.vstack([x ** np.arange(3)[:, None], np.cos(np.pi * np.arange(1, count - 2)[:, None] * x)])
+    columns, triangle = np.linalg.qr(shapes.T)
+    rows = (columns * np.sign(np.diag(triangle)) * np.sqrt(samples)).T
+    return np.ascontiguousarray(rows, np.float32), max(1, samples // (_BLOCKS_PER_CURVE * count))
 
 
 class Supply:
@@ -42,9 +47,10 @@ class Supply:
         self._rate_hz, record_s = sample_rate_hz, samples / sample_rate_hz
         top_hz = min(_TOP_HZ, sample_rate_hz / 2 - max(10.0, 2 / record_s))
         self.orders = np.arange(max(1, min(_MOST_ORDERS, int(top_hz / fundamental_hz))) + 1)
-        self._basis, self._block = _polynomials(samples, min(48, 4 + round(14 * record_s)))
+        self._basis, self._block = _curves(samples, min(48, 4 + round(14 * record_s)))
         self._straight_rad = 2 * np.pi * fundamental_hz / sample_rate_hz * np.arange(samples)
         self._wander = np.zeros(len(self._basis))
+        self._stride = 1.0
         self.theta_rad: Real = self._straight_rad
         self.coefficients: Complex = np.zeros((channels, len(self.orders)), complex)
         self.waves: Real = np.zeros(shape)
@@ -61,7 +67,7 @@ class Supply:
     @property
     def fundamental_hz(self) -> float:
         """The slope of the best straight line through theta."""
-        turned_rad = self._straight_rad[-1] + 2 * self._wander[1]
+        turned_rad = self._straight_rad[-1] + self._wander[1] * (self._basis[1, -1] - self._basis[1, 0])
         return float(turned_rad * self._rate_hz / (2 * np.pi * (len(self.theta_rad) - 1)))
 
     def improve(self, residual: Real, good: Mask, track: bool) -> float:
@@ -77,6 +83,8 @@ class Supply:
         residual += self.waves
         self.waves = self._comb.evaluate(self.coefficients)
         residual -= self.waves
+        if track and np.vdot(residual, residual * good) > 1.05 * np.vdot(weighted, weighted):
+            self._stride /= 2  # the steps overshoot, as they can when one harmonic dwarfs the others
         return gain
 
     def _follow(self, weighted: Real, good: Mask) -> float:
@@ -95,14 +103,14 @@ class Supply:
         coarse = self._basis[:, np.minimum(starts + self._block // 2, len(good) - 1)].astype(float)
         curvature = (coarse * blocks) @ coarse.T
         curvature += 1e-4 * information * len(good) * np.eye(len(curvature))
-        # With a Cholesky factor in order of degree, each entry is what its degree adds to those below it.
+        # With a Cholesky factor in order of speed, each entry is what its curve adds to the slower ones.
         factor = np.linalg.cholesky(curvature)
         evidence = factor.T @ self._wander + np.linalg.solve(factor, pull)
-        kept = 2 + int(np.argmax(np.r_[0, np.cumsum(evidence[2:] ** 2 - _PRICE_PER_DEGREE)]))
+        kept = 2 + int(np.argmax(np.r_[0, np.cumsum(evidence[2:] ** 2 - _PRICE_PER_CURVE)]))
         wander = np.zeros_like(self._wander)
         wander[:kept] = np.linalg.solve(factor[:kept, :kept].T, evidence[:kept])
         wander[0] = 0  # a constant phase is the coefficients' to fit
-        step = wander - self._wander
+        step = self._stride * (wander - self._wander)
         # The step is linear in theta, which holds only while the harmonics that steer turn by under a radian.
         typical_order = np.sqrt(2 * information / (scale * power).sum())
         step *= min(1.0, 1.5 / (typical_order * np.abs(step @ coarse).max() + 1e-12))

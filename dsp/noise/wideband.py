@@ -16,6 +16,7 @@ from dsp.noise.spikes import Ensemble
 
 Signal = Callable[[Real, Mask], Real | None]
 _COLOUR_CHECK_EVERY = 64
+_NEGLIGIBLE = 0.01  # noise this far under the signal cannot leak into it, whatever its colour
 _MOST_LOST_TO_REFERENCE = 0.25  # a reference with more gaps would cost more than it could remove
 _SCOPES: dict[str, tuple[Scope, ...]] = {"local": ("local",), "global": ("global",)}
 
@@ -90,7 +91,10 @@ class WidebandCleaner:
         parts = Separator(self._rate_hz, self._signal_hz, spikes=False).separate(samples)
         wanted = signal(parts.residual, parts.good) if signal else None
         residual = parts.residual if wanted is None else parts.residual - wanted
-        self._taps = colour.design(np.where(parts.good, residual[0], np.nan), self._rate_hz, self._signal_hz)
+        if wanted is not None and residual[0, parts.good].std() < _NEGLIGIBLE * np.abs(wanted).max():
+            self._taps = None
+        else:
+            self._taps = colour.design(np.where(parts.good, residual[0], np.nan), self._rate_hz, self._signal_hz)
 
     def _separate(self, samples: Real, ensemble: Ensemble | None, signal: Signal | None) -> Separation:
         filtered = samples if self._taps is None else colour.apply(samples, self._taps)

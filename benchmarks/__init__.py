@@ -1,0 +1,1 @@
+"""Campaigns and timings that are too long, or too dependent on the machine, to be tests."""

@@ -1,0 +1,86 @@
+"""The steps that work on a demodulated record: its lines, and the weight of each bin."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Complex, Real
+from dsp.fid.baseband import Bins
+from dsp.fid.space import SignalSpace
+from dsp.fid.stack import Shot
+from dsp.noise import weights
+from dsp.noise.interference import Harmonics, HarmonicSizes
+from dsp.noise.tones import ToneFinder
+
+_DYNAMIC_RANGE = 1e-7  # of power; further under the signal lies our own rounding, which must not pass for noise
+
+
+@dataclass(frozen=True)
+class Weighed:
+    shot: Shot
+    signal_v: Complex  # the part of the record that could be signal
+    clear_v: Complex  # its noise alone, without that part
+    tones: int
+
+
+class BasebandCleaner:
+    def __init__(self, bins: Bins, space: SignalSpace, find_tones: bool) -> None:
+        self._width_s, self._space, self._find_tones = bins.width_s, space, find_tones
+        near_hz = space.search_hz + 3 + 2 / (len(bins.t_s) * bins.width_s)
+        self._sizes, self._tones = HarmonicSizes(bins.t_s, near_hz), ToneFinder(bins.t_s, near_hz)
+        self._previous: dict[int, Shot] = {}
+
+    def weigh(
+        self,
+        moment: int,
+        residual_v: Complex,
+        weight: Real,
+        supplies: Sequence[Harmonics],
+        theta_rad: Real | None,
+        rejected: Sequence[Complex],
+    ) -> Weighed:
+        """`residual_v` lacks the `supplies`, which are put back for the stack to fit. It is also to fit `rejected`."""
+        space, good = self._space, weight > 0
+        signal_v, tones = space.smooth(residual_v, weight), list(rejected)
+        if self._find_tones:
+            known_hz = np.concatenate([np.zeros(0), *(supply.offsets_hz for supply in supplies)])
+            tones += self._tones.shapes(self._tones.steady(residual_v, good, known_hz))
+            clear_v = self._clear(residual_v, weight, tones, signal_v, unit=False)
+            least_v = float(np.sqrt(_DYNAMIC_RANGE) * np.abs(signal_v).max())
+            tones += self._tones.shapes(self._tones.clear_of_signal(clear_v, good, known_hz, least_v))
+        clear_v = self._clear(residual_v, weight, tones, signal_v, unit=False)
+        least = _DYNAMIC_RANGE * float(np.max(weight * np.abs(signal_v) ** 2)) + 1e-300
+        weight = weight / max(weights.record_variance(clear_v, weight, self._width_s, space.search_hz), least)
+
+        amplitude_v, previous = residual_v + sum(s.shapes @ s.fitted_v for s in supplies), self._previous.get(moment)
+        shared = weight * (previous.weight > 0) if previous else 0 * weight
+        difference_v = (amplitude_v - previous.amplitude_v) * (shared > 0) if previous and shared.any() else None
+        described = [self._sizes.describe(supply, residual_v, weight, difference_v) for supply in supplies]
+        lines, bends = [pair[0] for pair in described], [pair[1] for pair in described]
+        if self._find_tones and previous and difference_v is not None:
+            known = [*lines, *bends, *tones, *([] if previous.interference_v is None else [previous.interference_v])]
+            tones += self._tones.shapes(self._tones.between_stacks(_less(difference_v, shared / 2, known), shared > 0))
+
+        clear_v = self._clear(residual_v, weight, bends + tones, signal_v, unit=True)
+        if theta_rad is not None:
+            weight = weights.follow_mains_cycle(clear_v, weight, theta_rad)
+        weight = weights.discount_bursts(clear_v, weight, self._width_s)
+        shot = self._previous[moment] = Shot(amplitude_v, weight, _joined([*lines, *bends, *tones]))
+        return Weighed(shot, signal_v, clear_v, len(tones) - len(rejected))
+
+    def _clear(self, values_v: Complex, weight: Real, shapes: list[Complex], signal_v: Complex, unit: bool) -> Complex:
+        """Less these shapes and the signal. Without `unit` weights the noise is not known yet, and taken as faint."""
+        clear_v = values_v - signal_v
+        if (joined := _joined(shapes)) is not None:
+            known = weight if unit else 1e8 * (weight > 0) / np.abs(values_v).max() ** 2
+            clear_v = _less(clear_v, known, [joined - self._space.smooth(joined, weight)])
+        return np.asarray(clear_v * (weight > 0))
+
+
+def _joined(shapes: Sequence[Complex]) -> Complex | None:
+    return np.hstack(shapes) if any(block.shape[1] for block in shapes) else None
+
+
+def _less(values_v: Complex, weight: Real, shapes: Sequence[Complex]) -> Complex:
+    return Shot(values_v, weight, _joined(shapes)).without_interference(0j)
