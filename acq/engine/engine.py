@@ -87,7 +87,7 @@ class Engine:
             header = request.model_dump() | {
                 "spinwell": __version__,
                 "settings": settings.model_dump(),
-                "processing": asdict(getattr(hardware.rig, "processing", lambda p: p)(request.processing)),
+                "processing": asdict(hardware.rig.processing(request.processing)),
                 "rig": hardware.rig.model_dump(),
                 "sample_rate_hz": hardware.stream.sample_rate_hz,
                 "instruments": {part["role"]: part["identity"] for part in hardware.health.snapshot()},

@@ -13,7 +13,7 @@ from acq.engine.run import Outcome, Run
 from acq.errors import InputError
 from acq.locks import claim_run
 from acq.store.reader import RunReader
-from acq.store.schema import SUFFIX, Entry
+from acq.store.schema import SUFFIX, Entry, log_of
 from acq.store.writer import RunWriter
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ def last_run(data_dir: Path, rig_name: str) -> Run | None:
 
 def _written_at(path: Path) -> float:
     times = [0.0]
-    for part in (path, path.with_name(f"{path.name}-wal")):
+    for part in (path, log_of(path)):
         with contextlib.suppress(OSError):
             times.append(part.stat().st_mtime)
     return max(times)

@@ -207,7 +207,7 @@ class Station:
                 return MeasuredPulse(start, end, found.current_a, found.frequency_hz, found.phase_rad, found.moment_as)
             clipped |= bool(np.isnan(current_a).any() and np.isfinite(current_a).any())
             if time.monotonic() > give_up_at:
-                if stop > give_up_sample:
+                if stop > give_up_sample and not stream.unready:
                     break
                 if not switched_off:  # the samples are late, which is no reason to leave the output on
                     switched_off = self.hardware.make_safe() is None

@@ -17,6 +17,7 @@ from acq.bus import Publisher
 from acq.engine.health import Health
 from acq.jsonable import Document
 from acq.rig import Rig
+from acq.store.reader import RunReader
 from acq.store.writer import RunWriter
 from drivers.errors import InstrumentError
 from drivers.roles.digitizer import Block, Digitizer, Event, Gap
@@ -25,7 +26,8 @@ from dsp.arrays import Real
 _POLL_S = 0.02
 _REOPEN_S = 1.0
 _KEPT_S = 12.0
-_BACKLOG_BYTES = 100e6  # waiting for the disk; beyond it the instrument's own buffer must hold them
+_BUS_BYTES_PER_S = 8e6
+_BACKLOG_BYTES = 50e6  # waiting for the disk; beyond it the instrument's own buffer must hold them
 
 
 class SampleStream:
@@ -42,6 +44,7 @@ class SampleStream:
         self._unstored: Document | None = None  # why the file lacks the samples before the next that it gets
         self._shift = 0  # our sample number less the driver's
         self._position = self._published = 0
+        self._bus_free_at = 0.0
         self.advanced = threading.Condition()
         self.numbering = secrets.token_hex(4)  # sample numbers can be compared while this is unchanged
         self.failure: str | None = None  # why samples are not being stored
@@ -89,7 +92,12 @@ class SampleStream:
 
     def samples(self, first: int, stop: int, inputs: Sequence[int]) -> Real:
         """Recent samples, in volts at the loop or amperes."""
-        return codec.assemble(self._since(first), first, stop, inputs, self._gains)
+        with self.advanced:
+            blocks, forgotten = self._recent.since(first), first < self._position - _KEPT_S * self.sample_rate_hz
+        if forgotten and (writer := self._writer):  # as when a receiver catches up after a dropout
+            with RunReader(writer.path) as run:
+                return codec.assemble(run.blocks(first, stop), first, stop, inputs, self._gains)
+        return codec.assemble(blocks, first, stop, inputs, self._gains)
 
     def record_into(self, writer: RunWriter | None, gap_cause: str | None = None) -> int:
         """Store from the returned sample on. With None, samples only feed the live trace.
@@ -119,10 +127,6 @@ class SampleStream:
         self._polling.join()
         self._queue.put(None)
         self._storing.join()
-
-    def _since(self, first: int) -> list[Block]:
-        with self.advanced:
-            return self._recent.since(first)
 
     def _poll(self, opened: Future[None]) -> None:
         digitizer = self._digitizer
@@ -182,9 +186,15 @@ class SampleStream:
                 self.advanced.notify_all()
         self._taken_bytes += sum(block.counts.nbytes for block in blocks)
         for block in blocks:
+            self._publish(block)
+
+    def _publish(self, block: Block) -> None:
+        """The bus counts its backlog in messages, so a flood of large blocks, as after a dropout, is thinned."""
+        self._published += 1
+        if self._bus_free_at < (now := time.monotonic()) + 1:
             layout, counts = codec.encode(block)
-            self._published += 1
             self._publisher.send("block", layout | {"number": self._published, "rate_hz": self.sample_rate_hz}, counts)
+            self._bus_free_at = max(self._bus_free_at, now) + len(counts) / _BUS_BYTES_PER_S
 
     def _shifted(self, block: Block) -> Block:
         if not self._shift:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 from acq.engine.alarms import Alarm
 from acq.engine.conditions import NOISE_WINDOW_S, NoiseWatch, StormWatch, disk_shortage
 from acq.engine.stream import write_failure
-from acq.rig.suspend import SuspendLimits
 
 if TYPE_CHECKING:
     from acq.engine.station import Station
@@ -22,7 +21,7 @@ OWN_ALARMS = ("disk", "stream", "no_field", "noise", "storm")
 class Suspension:
     def __init__(self, station: "Station") -> None:
         self._station, self._run, self._stream = station, station.run, station.stream
-        self._alarms, self._limits = station.hardware.health.alarms, getattr(station.rig, "suspend", SuspendLimits())
+        self._alarms, self._limits = station.hardware.health.alarms, station.rig.suspend
         self.noise, self.storm = NoiseWatch(self._limits.noise_factor), StormWatch(self._limits.storm_nt)
         self.ended_at: int | None = None  # the sample at which the latest suspension or fault ended
         self._disk_seen_at = 0.0

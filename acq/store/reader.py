@@ -12,11 +12,21 @@ from typing import Any, Self
 from acq import blocks as codec
 from acq.errors import InputError
 from acq.jsonable import Document
-from acq.store.schema import APPLICATION_ID, FORMAT_VERSION, Entry, block_checksum, entry_checksum
+from acq.store.schema import APPLICATION_ID, FORMAT_VERSION, PAGE_BYTES, Entry, block_checksum, entry_checksum, log_of
 from drivers.roles.digitizer import Block
 from dsp.arrays import Real
 
 _INDEX_BYTES = 1 << 16  # the log's index needs this much disk, even to be read
+
+
+class Damaged(InputError):
+    def __init__(self, path: Path, cause: str) -> None:
+        remedy = "copy it again from the field laptop, or save what is whole with spinwell verify --salvage"
+        super().__init__(f"{path}: truncated or damaged ({cause}); {remedy}")
+        self.path, self.cause = path, cause
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Damaged, (self.path, self.cause)
 
 
 class RunReader:
@@ -66,19 +76,31 @@ class RunReader:
 
     def blocks(self, first: int, stop: int) -> Iterator[Block]:
         """The blocks that hold any sample from `first` up to `stop`."""
-        query = "SELECT * FROM blocks WHERE stop_sample > ? ORDER BY stop_sample"
+        columns = "number, first_sample, stop_sample, layout, checksum, counts"
+        query = f"SELECT {columns} FROM blocks WHERE stop_sample > ? ORDER BY stop_sample"
         with self._reading(), contextlib.closing(self._db.execute(query, (first,))) as rows:
-            for number, first_sample, _, layout, checksum, counts in rows:
+            for number, first_sample, stop_sample, layout, checksum, counts in rows:
+                if not isinstance(counts, bytes) or block_checksum(str(layout), counts) != checksum:
+                    raise Damaged(self.path, f"block {number} fails its checksum")
+                block = codec.decode(json.loads(layout), counts)
+                if (block.first_sample, block.stop_sample) != (first_sample, stop_sample):
+                    raise Damaged(self.path, f"block {number} is out of place")
                 if first_sample >= stop:
                     return
-                if not isinstance(counts, bytes) or block_checksum(str(layout), counts) != checksum:
-                    raise self._damaged(f"block {number} fails its checksum")
-                yield codec.decode(json.loads(layout), counts)
+                yield block
+                if stop_sample >= stop:
+                    return
 
     def samples(self, first: int, stop: int, inputs: Sequence[int]) -> Real:
         """Volts at the loop, or amperes, shaped (inputs, samples). NaN where lost or clipped."""
         gains = [channel["gain"] for channel in self.channels]
         return codec.assemble(self.blocks(first, stop), first, stop, inputs, gains)
+
+    def structural_faults(self) -> list[str]:
+        """What SQLite finds wrong with its own pages and index, and any hole in the blocks' numbers."""
+        faults = [" ".join(row[0].split()) for row in self._rows("PRAGMA integrity_check(3)") if row[0] != "ok"]
+        missing = self._rows("SELECT coalesce(max(number), 0) - count(*) FROM blocks")[0][0]
+        return [*faults, f"{missing} blocks are missing"] if missing else faults
 
     def close(self) -> None:
         self._db.close()
@@ -90,18 +112,20 @@ class RunReader:
         self.close()
 
     def _read_header(self) -> Document:
+        if self.path.stat().st_size < PAGE_BYTES:
+            raise Damaged(self.path, "it is shorter than one page")
         if self._rows("PRAGMA application_id")[0][0] != APPLICATION_ID:
             raise InputError(f"{self.path}: a database, but not a Spinwell run; check the path")
         if (version := self._rows("PRAGMA user_version")[0][0]) > FORMAT_VERSION:
             raise InputError(f"{self.path}: run format {version} is newer than this Spinwell's; upgrade Spinwell")
         self._rows("PRAGMA query_only = ON")
         if not (rows := self._rows("SELECT * FROM journal WHERE number = 1 AND kind = 'header'")):
-            raise self._damaged("its header is missing")
+            raise Damaged(self.path, "its header is missing")
         return self._entry(rows[0]).data
 
     def _entry(self, row: Sequence[Any]) -> Entry:
         if len(row) != 7 or entry_checksum(*row[:6]) != row[6]:
-            raise self._damaged(f"journal entry {row[0]} fails its checksum")
+            raise Damaged(self.path, f"journal entry {row[0]} fails its checksum")
         return Entry(row[0], row[1], row[2], row[3], json.loads(row[4]), row[5])
 
     def _rows(self, query: str, values: Sequence[object] = ()) -> list[Any]:
@@ -113,11 +137,7 @@ class RunReader:
         try:
             yield
         except (sqlite3.Error, UnicodeError) as error:
-            raise self._damaged(str(error)) from error
-
-    def _damaged(self, cause: str) -> InputError:
-        remedy = "copy it again from the field laptop, or save what is whole with spinwell verify --salvage"
-        return InputError(f"{self.path}: truncated or damaged ({cause}); {remedy}")
+            raise Damaged(self.path, str(error)) from error
 
 
 def _access(path: Path, untouched: bool) -> str:
@@ -125,4 +145,4 @@ def _access(path: Path, untouched: bool) -> str:
     writable = os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
     if writable and not untouched and shutil.disk_usage(path).free > _INDEX_BYTES:
         return "mode=rw"
-    return "mode=ro" if path.with_name(f"{path.name}-wal").exists() else "immutable=1"
+    return "mode=ro" if log_of(path).exists() else "immutable=1"

@@ -2,12 +2,14 @@
 
 import zlib
 from dataclasses import dataclass
+from pathlib import Path
 
 from acq.jsonable import Document
 
 SUFFIX = ".spinwell"
 APPLICATION_ID = 0x5350574C  # "SPWL"
 FORMAT_VERSION = 1
+PAGE_BYTES = 4096  # fixed, so that a file whose first page is gone can still be salvaged
 
 TABLES = """
 CREATE TABLE blocks (
@@ -41,6 +43,11 @@ class Entry:
     time_utc: str
     data: Document
     records: int = 0  # how many measurements it completes
+
+
+def log_of(path: Path) -> Path:
+    """SQLite's write-ahead log, which holds the newest part of a run that is open or was cut short."""
+    return path.with_name(f"{path.name}-wal")
 
 
 def block_checksum(layout: str, counts: bytes) -> int:

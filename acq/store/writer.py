@@ -12,7 +12,7 @@ from pathlib import Path
 from acq import blocks as codec
 from acq.errors import InputError
 from acq.jsonable import Document, dumps
-from acq.store.schema import APPLICATION_ID, FORMAT_VERSION, TABLES, Entry, block_checksum, entry_checksum
+from acq.store.schema import APPLICATION_ID, FORMAT_VERSION, PAGE_BYTES, TABLES, Entry, block_checksum, entry_checksum
 from drivers.roles.digitizer import Block
 
 
@@ -97,7 +97,7 @@ def drafted(path: Path) -> Iterator[sqlite3.Connection]:
     draft.unlink(missing_ok=True)
     try:
         with contextlib.closing(sqlite3.connect(draft)) as db, db:
-            db.execute("PRAGMA journal_mode = MEMORY")
+            db.executescript(f"PRAGMA page_size = {PAGE_BYTES}; PRAGMA journal_mode = MEMORY;")
             db.executescript(f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};")
             db.executescript(TABLES)
             yield db

@@ -2,11 +2,13 @@
 
 import contextlib
 import dataclasses
+import logging
 import multiprocessing
 import time
 
 from acq.process import BEAT, READY, Serve, Setup, run_child
 
+log = logging.getLogger(__name__)
 START_TIMEOUT_S = 120.0
 _SETTLED_S, _LONGEST_DELAY_S = 30.0, 10.0
 
@@ -65,6 +67,7 @@ class Child:
         with theirs:
             process = spawn.Process(target=run_child, args=(self._serve, setup, theirs), name=self.name)
             process.start()
+        log.info("started %s as process %s", self.name, process.pid)
         self.process, self.pipe = process, ours
         self.ready = self._beats = False
         self.silent_s, self._started_at = 0.0, time.monotonic()

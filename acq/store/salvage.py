@@ -1,0 +1,42 @@
+"""Copies every whole block and journal entry of a damaged run into a new run file."""
+
+import json
+import sqlite3
+from pathlib import Path
+
+from acq import blocks as codec
+from acq.errors import InputError
+from acq.jsonable import Document
+from acq.store.pages import Pages
+from acq.store.schema import block_checksum, entry_checksum
+from acq.store.writer import drafted, insert_entry
+
+
+def salvage(path: Path, out: Path) -> Document:
+    """Entries keep their numbers, by which edits name records. Samples that are lost read as a gap."""
+    try:
+        with Pages(path) as pages, drafted(out) as db:
+            stops: set[int] = set()
+            for number, row in pages.rows():
+                match row:
+                    case [None, str(kind), int(sample), str(time_utc), str(data), int(records), int(checksum)]:
+                        entry = (number, kind, sample, time_utc, data, records)
+                        if entry_checksum(*entry) == checksum:
+                            db.execute("INSERT OR IGNORE INTO journal VALUES (?, ?, ?, ?, ?, ?, ?)", (*entry, checksum))
+                    case [None, _, _, str(layout), int(checksum), bytes(counts)]:
+                        if counts and block_checksum(layout, counts) == checksum:
+                            block = codec.decode(json.loads(layout), counts)  # the checksum covers these numbers
+                            if block.stop_sample not in stops:
+                                stops.add(block.stop_sample)
+                                values = (block.first_sample, block.stop_sample, layout, checksum, counts)
+                                db.execute("INSERT INTO blocks VALUES (NULL, ?, ?, ?, ?, ?)", values)
+            if not db.execute("SELECT 1 FROM journal WHERE number = 1 AND kind = 'header'").fetchone():
+                raise InputError(f"{path}: no run's header is left in it, so nothing can be saved; find another copy")
+            entries, newest = db.execute("SELECT count(*), max(number) FROM journal").fetchone()
+            found = {"source": path.name, "blocks": len(stops), "entries": entries, "entries_lost": newest - entries}
+            insert_entry(db, "salvage", max(stops, default=0), found)
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(
+            f"{path}: cannot be salvaged into {out} ({error}); check both, and choose a new name"
+        ) from error
+    return found

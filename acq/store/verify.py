@@ -1,0 +1,76 @@
+"""Checks every byte of a run file that a checksum covers, without changing it."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from acq.errors import InputError
+from acq.jsonable import Document
+from acq.store.gaps import GapFinder
+from acq.store.reader import Damaged, RunReader
+from acq.store.schema import SUFFIX, Entry, log_of
+
+_SQLITE = b"SQLite format 3"
+_SALVAGED = "lost with the damaged file that this one was salvaged from"
+
+
+def verify(path: Path) -> Document:
+    """`damage` lists what is wrong with the file. A gap is samples that were never stored, which is no damage."""
+    damage: list[str] = []
+    report: Document = {"kind": "verify", "file": str(path), "outcome": None, "records": 0, "entries": 0}
+    report |= {"samples": 0, "sample_rate_hz": None, "gaps": [], "warnings": []}
+    _refuse_other_files(path)
+    if log_of(path).exists():
+        report["warnings"].append(f"part of the run may be in {log_of(path).name}; keep the two files together")
+    with _noting(damage), RunReader(path, untouched=True) as run:
+        report["sample_rate_hz"], journal = run.sample_rate_hz, []
+        with _noting(damage):
+            journal = run.entries()
+            report |= {"entries": len(journal), "records": sum(entry.records for entry in journal)}
+            report["outcome"] = (run.ending() or {"outcome": "unfinished"})["outcome"]
+        salvaged = max((entry.number for entry in journal if entry.kind == "salvage"), default=0)
+        if salvaged:
+            report["warnings"].append("salvaged from a damaged file, so parts may be missing")
+        with _noting(damage):
+            finder, gaps, stop = GapFinder(), [], 0
+            for block in run.blocks(-1, 1 << 62):
+                if block.first_sample < stop:
+                    damage.append(f"sample {block.first_sample} is stored twice")
+                gaps += finder.take(block)
+                report["samples"], stop = report["samples"] + block.counts.shape[1], block.stop_sample
+            told = run.entries("gap") if journal else []
+            report["gaps"] = [gap | {"cause": _cause(gap, told, salvaged)} for gap in gaps + finder.finish()]
+            if any(entry.sample > stop and entry.number > salvaged for entry in journal):
+                damage.append("the last blocks are missing")
+        if journal and journal[-1].number - salvaged != sum(entry.number > salvaged for entry in journal):
+            damage.append("journal entries are missing")
+        damage += run.structural_faults()
+    return report | {"whole": not damage, "damage": list(dict.fromkeys(damage))}
+
+
+def _refuse_other_files(path: Path) -> None:
+    """One named as a run may have lost its first page, so it is checked whatever it holds."""
+    if path.suffix != SUFFIX and path.is_file() and os.access(path, os.R_OK):
+        with path.open("rb") as file:
+            if file.read(len(_SQLITE)) != _SQLITE:
+                raise InputError(f"{path}: not a run file; give a {SUFFIX} file")
+
+
+def _cause(gap: Document, told: list[Entry], salvaged: int) -> str | None:
+    causes = [
+        entry.data["cause"]
+        for entry in told
+        if entry.data["first_sample"] < gap["stop_sample"]
+        and entry.data["stop_sample"] > gap["first_sample"]
+        and set(entry.data["inputs"]) & set(gap["inputs"])
+    ]
+    return "; ".join(dict.fromkeys(causes)) or (_SALVAGED if salvaged else None)
+
+
+@contextlib.contextmanager
+def _noting(damage: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except Damaged as error:
+        damage.append(error.cause)

@@ -1,0 +1,178 @@
+"""Ends a run in every way at every moment, and checks the emulated transmitter each time.
+
+A moment is the start of a step, a journal entry, or one command to the generator, so endings fall inside arming too.
+
+python -m benchmarks.endings [--every 1] [--ways abort stop exception link signal]
+"""
+
+import argparse
+import contextlib
+import itertools
+import signal
+import tempfile
+import threading
+import time
+from pathlib import Path
+from unittest import mock
+
+from acq.engine.performance import Performance
+from acq.engine.station import Station
+from acq.modes.request import RunRequest
+from acq.store.verify import verify
+from benchmarks.served import Served, alive
+from drivers.transmitters.scpi import VisaLink
+from hardware_sim.bench import Bench
+from tests.support.rigs import PATIENCE_S, QUICK, engine_on, wait_for
+
+WAYS = ("abort", "stop", "exception", "link", "signal")
+SOUNDING = {"settings": QUICK | {"moments_as": [2.0], "record_s": 0.1, "noise_s": 0.0, "recovery_s": 0.3}}
+CASES = {"sounding, Keysight": ("keysight", SOUNDING)}
+
+
+@contextlib.contextmanager
+def moments(at_each):
+    """Calls `at_each` before every moment of a sequence, in its own thread."""
+    with contextlib.ExitStack() as patches:
+        for owner, name in ((Performance, "_persist"), (Station, "journal"), (VisaLink, "write")):
+            real = getattr(owner, name)
+
+            def preceded(self, what, *more, _real=real, **named):
+                if threading.current_thread().name == "sequence" and what not in ("begin", "end"):
+                    at_each(what)
+                return _real(self, what, *more, **named)
+
+            patches.enter_context(mock.patch.object(owner, name, preceded))
+        yield
+
+
+class Ending:
+    """One run, ended at one moment."""
+
+    def __init__(self, bench, engine, way, moment):
+        self.bench, self.engine, self.way, self.moment = bench, engine, way, moment
+        self.count, self.struck, self.faults, self.stopper = itertools.count(), threading.Event(), [], None
+
+    def at_moment(self, what):
+        if self.struck.is_set():
+            if self.way != "link" and isinstance(what, str) and what.endswith(("*TRG", "BURS:TRIG")):
+                self.faults.append("a trigger was sent after the ending")
+        elif next(self.count) == self.moment:
+            self.struck.set()
+            if self.way == "exception":
+                raise RuntimeError("put here by the campaign")
+            if self.way == "link":
+                self.bench.faults.start("generator_link_lost")
+                return
+            self.stopper = threading.Thread(target=self.stop)
+            self.stopper.start()
+            while not self.engine.run.abort_reason:
+                time.sleep(0.001)
+
+    def stop(self):
+        self.engine.stop() if self.way == "stop" else self.engine.abort(self.engine.run.id)
+        if self.bench.generator.output_on:
+            self.faults.append("it answered with the output on")
+
+    def perform(self, request):
+        bench, engine = self.bench, self.engine
+        with moments(self.at_moment):
+            run = engine.start(RunRequest(**request))
+            wait_for(lambda: self.struck.is_set() or run.outcome)
+            if self.way == "link" and self.struck.is_set():
+                wait_for(lambda: "transmitter" in engine.alarms, "the alarm")
+                engine.abort(run.id)
+                if "may be ON" not in engine.status()["alarms"][0]["message"] or run.outcome != "failed":
+                    self.faults.append("the link was gone and nothing said so")
+                bench.faults.stop("generator_link_lost")
+                wait_for(lambda: "transmitter" not in engine.alarms, "the reconnection")
+            assert run.ended.wait(PATIENCE_S)
+        if self.stopper:
+            self.stopper.join()
+        engine.acknowledge("emergency_stop")
+        return self.faults + _aftermath(bench, run.writer.path)
+
+
+def _aftermath(bench, path):
+    report = verify(path)
+    checks = {
+        "the output is on": bench.generator.output_on,
+        "the run file is damaged": not report["whole"],
+        "the run file has no end": report["outcome"] in ("unfinished", "interrupted"),
+    }
+    return [fault for fault, found in checks.items() if found]
+
+
+def _in_process(bench, request, way, every, folder):
+    with engine_on(bench, folder) as engine, mock.patch("acq.engine.performance.log"):
+        for moment in itertools.count(every // 2, every):
+            ending = Ending(bench, engine, way, moment)
+            faults = ending.perform(request)
+            if not ending.struck.is_set():
+                return
+            yield moment, faults
+
+
+def _by_signal(bench, request, every, folder):
+    """A real daemon. In turn its acquisition process gets SIGTERM, SIGINT and SIGHUP, and the supervisor SIGTERM."""
+    targets = [("acquisition", name) for name in ("SIGTERM", "SIGINT", "SIGHUP")] + [("supervisor", "SIGTERM")]
+    obey = bench.generator.execute
+    with contextlib.closing(Served(bench, folder)) as served:
+        for moment, (target, name) in zip(itertools.count(every // 2, every), itertools.cycle(targets), strict=False):
+            served.status()
+            processes, count, struck = served.processes(), itertools.count(), threading.Event()
+
+            def execute(command, process=processes[target], name=name, left=moment, count=count, struck=struck):
+                if next(count) == left:
+                    process.send_signal(getattr(signal, name))
+                    struck.set()
+                return obey(command)
+
+            with mock.patch.object(bench.generator, "execute", execute):
+                reply = served.http.post("/runs", json=request)
+                wait_for(lambda struck=struck: struck.is_set() or _idle(served))
+            if not struck.is_set():
+                assert reply.is_success, reply.text
+                return
+            wait_for(lambda process=processes["acquisition"]: not alive(process), "the acquisition process to end")
+            (path,) = served.data.glob("*.spinwell")
+            yield moment, _aftermath(bench, path)
+            if target == "supervisor":
+                served.supervisor.wait()
+            path.rename(path.with_suffix(".checked"))
+            if target == "supervisor":
+                served.start()
+
+
+def _idle(served):
+    with contextlib.suppress(Exception):
+        return served.http.get("/status").json()["state"] == "idle"
+    return False
+
+
+def campaign(case, way, every, folder):
+    """The number of endings, and what was wrong after any."""
+    dialect, request = CASES[case]
+    with Bench(speed=10, dialect=dialect) as bench:
+        if way == "signal":
+            endings = list(_by_signal(bench, request, every, folder))
+        else:
+            endings = list(_in_process(bench, request, way, every, folder))
+    return len(endings), [f"{case}, {way} at moment {at}: {fault}" for at, faults in endings for fault in faults]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--every", type=int, default=1, help="take one moment in this many")
+    parser.add_argument("--ways", nargs="+", choices=WAYS, default=WAYS)
+    parser.add_argument("--case", default="", help="only the cases with this in their name")
+    options, all_faults = parser.parse_args(), []
+    for case, way in itertools.product([case for case in CASES if options.case in case], options.ways):
+        with tempfile.TemporaryDirectory() as folder:
+            count, faults = campaign(case, way, options.every, Path(folder))
+        print(f"{case}, {way}: {count} endings, {len(faults)} faults", *faults, sep="\n", flush=True)
+        all_faults += faults
+    raise SystemExit(bool(all_faults))
+
+
+if __name__ == "__main__":
+    main()

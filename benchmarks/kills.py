@@ -1,0 +1,198 @@
+"""Kills the daemon's processes at random moments of a series of soundings, and counts what was lost.
+
+python -m benchmarks.kills [--kills 200] [--seed 0]
+"""
+
+import argparse
+import contextlib
+import itertools
+import random
+import statistics
+import tempfile
+import time
+import zlib
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from acq.jsonable import plain
+from acq.modes.follower import process_run
+from acq.store.reader import RunReader
+from acq.store.verify import verify
+from benchmarks.served import Served, alive
+from hardware_sim.bench import Bench
+from tests.support.rigs import QUICK, wait_for
+
+SETTINGS = QUICK | {"stacks": 6, "transmit_frequency_hz": 2126.0}
+RECORDS = sorted(itertools.product(range(2), range(6)))
+VICTIMS = ("acquisition", "quality_control", "everything", "server", "acquisition", "supervisor", "acquisition")
+
+
+@dataclass
+class Tally:
+    kills: Counter = field(default_factory=Counter)
+    with_output_on: int = 0
+    while_starting: int = 0
+    off_after_s: list = field(default_factory=list)  # from a kill of the acquisition process with the output on
+    runs: int = 0
+    continued: int = 0
+    records: int = 0
+    faults: list = field(default_factory=list)
+
+
+class Campaign:
+    def __init__(self, bench, served, seed):
+        self.bench, self.served, self.random, self.tally = bench, served, random.Random(seed), Tally()
+        self.acknowledged = {}  # by file: the most records that the daemon has claimed
+        self.prints = {}  # by file: a checksum of each record, as it was first seen
+
+    def strike(self, victim):
+        """Half of the kills fall at a uniform moment, and half wait for the few milliseconds that the output is on."""
+        self.keep_going()
+        time.sleep(self.random.uniform(0, 0.5))
+        processes = wait_for(lambda: (found := self.served.processes()).keys() >= {victim} - {"everything"} and found)
+        self.note(self.served.status()["run"])
+        if self.random.random() < 0.5:
+            self.await_output(True, 0.5)
+        doomed = list(processes.values()) if victim == "everything" else [processes[victim]]
+        was_on, killed_at = self.bench.generator.output_on, time.monotonic()
+        self.kill(victim, doomed)
+        self.tally.with_output_on += was_on
+        if victim in ("acquisition", "supervisor"):
+            if victim == "supervisor":
+                wait_for(lambda: not alive(processes["acquisition"]), "the orphan to end")
+            self.expect(self.await_output(False, 60), f"the output stayed on after a kill of the {victim}")
+            if was_on and victim == "acquisition":
+                self.tally.off_after_s.append(time.monotonic() - killed_at)
+        self.inspect()
+        if victim in ("supervisor", "everything"):
+            self.served.supervisor.wait()
+            self.served.start()
+            self.expect(not self.bench.generator.output_on, "the daemon started and left the output on")
+
+    def strike_while_starting(self):
+        """The new acquisition process is killed too, perhaps while it tidies up after the last."""
+        successor = wait_for(lambda: self.served.processes().get("acquisition"))
+        time.sleep(self.random.uniform(0, 1.0))
+        self.kill("acquisition", [successor])
+        self.tally.while_starting += 1
+        self.inspect()
+
+    def kill(self, victim, doomed):
+        for process in doomed:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+        while any(map(alive, doomed)):
+            time.sleep(0.001)
+        self.tally.kills[victim] += 1
+
+    def await_output(self, on, patience_s):
+        deadline = time.monotonic() + patience_s
+        while self.bench.generator.output_on != on and time.monotonic() < deadline:
+            time.sleep(0.001)
+        return self.bench.generator.output_on == on
+
+    def keep_going(self, start_another=True):
+        """Continue the run on the disk if it has stopped. If it is complete, check it and start another."""
+        status = self.served.status()
+        self.note(status["run"])
+        if status["state"] != "idle":
+            return
+        for path in self.served.data.glob("*.spinwell"):
+            if verify(path)["outcome"] != "complete":
+                self.served.post(f"/runs/{path.stem}/continue")
+                self.tally.continued += 1
+                return
+            self.close_run(path, status["run"])
+        if start_another:
+            self.served.post("/runs", settings=SETTINGS)
+
+    def note(self, run):
+        if run:
+            self.acknowledged[run["id"]] = max(self.acknowledged.get(run["id"], 0), run["records_stored"])
+
+    def inspect(self):
+        for path in self.served.data.glob("*.spinwell"):
+            report = verify(path)
+            if not self.expect(report["whole"], f"{path.name} is unreadable: {report['damage']}"):
+                continue
+            with RunReader(path, untouched=True) as run:
+                prints = [self.fingerprint(run, entry) for entry in run.entries("decay")]
+            before, claimed = self.prints.get(path, []), self.acknowledged.get(path.stem, 0)
+            self.expect(len(prints) >= claimed, f"{path.name} has {len(prints)} of {claimed} acknowledged records")
+            self.expect(prints[: len(before)] == before, f"a record of {path.name} changed")
+            self.prints[path] = prints
+
+    def fingerprint(self, run, decay):
+        first = decay.data["first_sample"]
+        samples = run.samples(first, first + decay.data["samples"], run.inputs("signal"))
+        self.expect(np.isfinite(samples).mean() > 0.99, f"record {decay.number} of {run.path.name} lacks samples")
+        return zlib.crc32(repr(decay).encode() + samples.tobytes())
+
+    def close_run(self, path, shown):
+        self.inspect()
+        with RunReader(path) as run:
+            stored = sorted((entry.data["moment"], entry.data["stack"]) for entry in run.entries("decay"))
+        self.expect(stored == RECORDS, f"{path.name} does not hold each record once")
+        self.expect(all(gap["cause"] for gap in verify(path)["gaps"]), f"{path.name} has a gap with no cause")
+        if shown and shown["id"] == path.stem:
+            same = self.served.live_results(shown) == plain(process_run(path))
+            self.expect(same, f"the live results of {path.name} differ from its file's")
+        self.tally.runs += 1
+        self.tally.records += len(stored)
+        path.rename(path.with_suffix(".checked"))
+
+    def finish(self):
+        def done():
+            self.keep_going(start_another=False)
+            return not any(self.served.data.glob("*.spinwell"))
+
+        wait_for(done, "the last run")
+        pulses = self.bench.site.loop.emissions()
+        rest_s = min(later.start_s - pulse.end_s for pulse, later in itertools.pairwise(pulses))
+        self.expect(rest_s > 0.999 * SETTINGS["recovery_s"], f"two pulses were only {rest_s:.3f} s apart")
+        self.expect(not self.bench.generator.ran_away, "the generator ran free")
+
+    def expect(self, holds, fault):
+        if not holds:
+            self.tally.faults.append(fault)
+        return holds
+
+
+def campaign(kills, seed, folder):
+    with Bench(speed=4) as bench, contextlib.closing(Served(bench, folder)) as served:
+        run = Campaign(bench, served, seed)
+        for victim in itertools.cycle(VICTIMS):
+            if run.tally.kills.total() >= kills:
+                break
+            run.strike(victim)
+            if victim == "acquisition" and run.tally.kills.total() < kills and run.random.random() < 0.25:
+                run.strike_while_starting()
+        run.finish()
+    return run.tally
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        tally = campaign(options.kills, options.seed, Path(folder))
+    print(f"{tally.kills.total()} kills: {dict(tally.kills)}")
+    print(f"{tally.with_output_on} with the output on, {tally.while_starting} during a restart")
+    print(f"{tally.runs} runs of {tally.records} records in all, continued {tally.continued} times")
+    if times_s := tally.off_after_s:
+        print(
+            f"output off {1e3 * statistics.median(times_s):.0f} ms (median) and {1e3 * max(times_s):.0f} ms (worst) "
+            f"after {len(times_s)} kills of the acquisition process"
+        )
+    print(f"{len(tally.faults)} faults", *tally.faults, sep="\n")
+    raise SystemExit(bool(tally.faults))
+
+
+if __name__ == "__main__":
+    main()
