@@ -57,9 +57,9 @@ byId("theme").onclick = () => {
   setTheme(localStorage.getItem("theme"));
 };
 setTheme(localStorage.getItem("theme") ?? (matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light"));
-new ResizeObserver(([{ target }]) => {
-  document.documentElement.style.setProperty("--header", `${target.offsetHeight}px`);
-}).observe(document.querySelector("header"));
+for (const [name, node] of [["--header", document.querySelector("header")], ["--problem", byId("problem")]]) {
+  new ResizeObserver(() => document.documentElement.style.setProperty(name, `${node.offsetHeight}px`)).observe(node);
+}
 
 listen((topic) => {
   if (topic === "status" || topic === "results") drawGlance();

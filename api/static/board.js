@@ -10,6 +10,7 @@ const panels = [];
 let source = null;  // the topics shown; a past run's has `past`
 let shownRun = null;
 let scheduled = false;
+let resultsDrawn = false;
 
 const sight = new IntersectionObserver((changes) => {
   for (const { target, isIntersecting } of changes) panels.find((panel) => panel.card === target).inSight = isIntersecting;
@@ -92,6 +93,8 @@ function isDue(panel, now) {
   return panel.inSight || waitedMs > OUT_OF_SIGHT_EVERY_MS;
 }
 
+const urgency = (panel) => 2 * Boolean(panel.inSight) + (panel.topic === "results");
+
 function drawDue() {
   const run = `${source.past} ${source.status?.run?.id}`;
   if (run !== shownRun) panels.forEach(reset);
@@ -103,10 +106,14 @@ function drawDue() {
     panel.card.classList.toggle("old", !source.past && isStale(panel.topic));
   }
   const due = shown.filter((panel) => panel.dirty && isDue(panel, began));
-  for (const panel of due.sort((a, b) => Boolean(b.inSight) - Boolean(a.inSight))) {
+  for (const panel of due.sort((a, b) => urgency(b) - urgency(a))) {
     if (performance.now() - began > FRAME_BUDGET_MS) return schedule();  // so that a tap on STOP is heard
     draw(panel);
+    resultsDrawn ||= panel.topic === "results";
   }
+  // For measuring the delay from a record to the screen.
+  if (resultsDrawn) document.dispatchEvent(new CustomEvent("drawn", { detail: source.results }));
+  resultsDrawn = false;
 }
 
 function draw(panel) {

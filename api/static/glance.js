@@ -23,7 +23,7 @@ function problems() {
   const add = (message, remedy) => found.push({ level: "warning", message, remedy });
   if (!alarms.length) {  // an alarm says the same, and better
     if (run?.outcome === "failed") add("The run failed", run.reason);
-    for (const { role, ok, detail } of instruments) if (!ok) add(`The ${role} needs attention`, detail);
+    for (const { role, ok, detail } of instruments) if (!ok) add(`Check the ${role}`, detail);
   }
   if (results()?.error) add("The run cannot be analysed, though its records are stored", results().error);
   return found.sort((a, b) => (b.level === "critical") - (a.level === "critical"));
@@ -66,7 +66,8 @@ export function drawGlance() {
   const { state, run } = live.status ?? {};
   const active = Boolean(run && !run.outcome);
   const found = results()?.document;
-  const shownState = connected() ? (state === "idle" && run?.outcome) || state : "not connected";
+  const outcome = state === "idle" && !byId("glance").hidden && run?.outcome;  // elsewhere it would pass for another run's
+  const shownState = connected() ? outcome || state : "not connected";
   document.body.classList.toggle("stale", !connected());
   set("state", { textContent: shownState, className: `badge ${shownState.replace(" ", "-")}` });
   set("time-left", { textContent: active ? `${duration(run.time_left_s)} left` : "" });

@@ -65,16 +65,16 @@ function offerReset(node) {
 /** Draws into `root`. `x` and `y` are Plotly axes whose `title` is a string; a user's zoom survives redrawing. */
 export function plot(root, traces, x, y, extra = {}) {
   const axis = ({ title, ...rest }) => ({
-    title: { text: title, standoff: 6 }, gridcolor: colour("line"), zerolinecolor: colour("faint"), automargin: true,
+    title: { text: title, standoff: 6, font: { size: 14 } }, gridcolor: colour("line"), zerolinecolor: colour("faint"), automargin: true,
     exponentformat: "none", ...(rest.type === "log" && { minorloglabels: "complete" }), ...rest,
   });
   const known = root.querySelector(".plot");
   const node = known ?? newPlot(root);
   const layout = {
     xaxis: axis(x), yaxis: axis(y), margin: { l: 58, r: 12, t: traces.length > 1 ? 30 : 10, b: 44 }, dragmode: dragMode(node),
-    paper_bgcolor: colour("card"), plot_bgcolor: colour("card"),
+    separators: ".", paper_bgcolor: colour("card"), plot_bgcolor: colour("card"),
     font: { color: colour("ink"), size: 13, family: "system-ui, sans-serif" },
-    showlegend: traces.length > 1, legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" },
+    showlegend: traces.length > 1, legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", font: { size: 12 } },
     ...extra,
   };
   const key = JSON.stringify({ traces, layout });

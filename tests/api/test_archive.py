@@ -20,8 +20,14 @@ from tests.support.rigs import QUICK, daemon_on, ended_run, wait_for
 
 
 @pytest.fixture(scope="module")
-def http(tmp_path_factory):
-    with Bench(speed=5) as bench, daemon_on(bench, tmp_path_factory.mktemp("data")) as (_, client):
+def bench():
+    with Bench(speed=5) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def http(bench, tmp_path_factory):
+    with daemon_on(bench, tmp_path_factory.mktemp("data")) as (_, client):
         yield client
 
 
@@ -107,6 +113,15 @@ def test_any_moment_and_any_record_can_be_looked_at(http, path):
         decay = run.entries("decay")[0]
         peak_uv = 1e6 * record_of(run, decay).samples_v[0].max()
     assert max(http.get(f"{url}/records/{decay.number}/trace").json()["trace_uv"]) == pytest.approx(peak_uv, abs=1e-3)
+
+
+def test_a_name_reaches_no_instrument_and_no_file_name(http, bench, original):
+    text = "../marker\n:OUTP ON;"
+    http.post("/runs", json={"name": text, "notes": text, "settings": QUICK | {"stacks": 1}}).raise_for_status()
+    run = ended_run(http)
+    assert (run["name"], run["outcome"], Path(run["path"]).parent) == (text, "complete", original.parent)
+    assert bench.generator.commands
+    assert "marker" not in " ".join([*bench.generator.commands, run["path"]]).lower()
 
 
 def test_a_damaged_file_is_listed_with_its_fault_and_hides_no_other(http, path, original):

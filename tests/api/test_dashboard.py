@@ -1,5 +1,6 @@
 """The dashboard in Chromium."""
 
+import re
 from types import SimpleNamespace
 
 import httpx
@@ -44,7 +45,7 @@ def test_an_operator_sets_up_watches_pauses_ends_and_continues_a_sounding(page, 
     for typed, complaint in (
         ("0,5 2", "0,5 could be one number or more"),
         ("0.5 x", "x is not a number"),
-        ("99", "limit"),
+        ("99", "max_current_a"),
     ):
         page.fill("[name=moments_as]", typed)
         expect(page.locator("#dry-run.bad")).to_contain_text(complaint)
@@ -117,10 +118,10 @@ def test_past_runs_are_opened_edited_compared_and_downloaded(page, rig):
         ended_run(rig.http)
     page.goto(f"{rig.url}/#runs")
     page.click("text=Earlier")
-    expect(page.locator("#envelope")).to_contain_text("at 2.0")
+    expect(page.locator("#envelope")).to_contain_text("A s, stack of 4")
     expect(page.locator("#instruments")).to_be_hidden()
     page.select_option("#envelope select", "0")
-    expect(page.locator("#envelope")).to_contain_text("at 0.5")
+    expect(page.locator("#envelope")).to_contain_text(re.compile(r"0\.\d\d A s, stack of 4"))
     expect(page.locator("#envelope .scatterlayer .trace").first).to_be_attached()
 
     whole = plotted(page, "sweep", "layout.xaxis.range")

@@ -156,6 +156,7 @@ def _summary(run: RunReader) -> Document:
         "started_utc": marks[0].time_utc,
         "outcome": ending["outcome"],
         "reason": ending["reason"],
+        "records_stored": run.records(),
         "records_rejected": len(edits.rejected),
         "size_bytes": run.path.stat().st_size,
         "error": None,

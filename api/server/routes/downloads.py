@@ -48,7 +48,7 @@ def formats() -> list[Document]:
     """What a run can be downloaded as."""
     from acq.formats.export import FORMATS
 
-    own = {"name": _RUN_FILE, "title": "the run file, with every raw sample and edit", "suffix": SUFFIX}
+    own = {"name": _RUN_FILE, "title": "The run file, with every raw sample and edit", "suffix": SUFFIX}
     return [own, *({"name": name, "title": found.title, "suffix": found.suffix} for name, found in FORMATS.items())]
 
 

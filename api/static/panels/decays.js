@@ -1,5 +1,5 @@
 // A sounding of free-induction decays.
-import { api, duration, el, figures, fill, line, plot, points, redraw } from "../kit.js";
+import { api, colour, duration, el, figures, fill, line, plainText, plot, points, redraw } from "../kit.js";
 
 const common = { topic: "results", kinds: ["decays"] };
 export const MOMENT_AXIS = { title: "Pulse moment (A s)", type: "log", dtick: "D2" };
@@ -63,7 +63,7 @@ export default [
       const more = target.minutes_left ? `${duration(60 * Math.ceil(target.minutes_left)).replace(" 0 s", "")} more` : `${target.records_left} records`;
       return fill(root, [
         ["Signal to noise", quality.snr.toFixed(1)],
-        [`To S/N ${target.snr}`, target.records_left === 0 ? "reached" : target.records_left && more],
+        [`To reach S/N ${target.snr}`, target.records_left === 0 ? "reached" : target.records_left && more],
         ["Moments with signal", `${moments.filter(({ detected }) => detected).length} of ${moments.length}`],
         ["Larmor frequency", larmor_hz && `${larmor_hz.toFixed(2)} Hz`],
         ["Off resonance", larmor_hz && `${offset < 0 ? "−" : "+"}${Math.abs(offset).toFixed(2)} Hz`],
@@ -77,16 +77,15 @@ export default [
       if (!results.document.moments.length) return false;
       const { moment, view } = shown(results);
       const traces = [
-        line("Quadrature", view.t_s, view.quadrature_nv, "sky", { width: 1 }),
+        line("Quadrature", view.t_s, view.quadrature_nv, "purple", { width: 1.5 }),
         line("In phase", view.t_s, view.in_phase_nv, "blue"),
         line("Fit", view.t_s, view.fit_nv, "orange", { dash: "dash" }),
         line("Noise", view.t_s, view.noise_nv, "faint", { dash: "dot", width: 1.5 }),
       ].filter((trace) => trace.y);
-      const which = moment ? `, at ${moment.pulse_moment_as.toFixed(2)} A s, stack of ${moment.stacks_used}` : "";
+      const which = moment ? `${moment.pulse_moment_as.toFixed(2)} A s, stack of ${moment.stacks_used}` : "";
       drawChooser(root, results.run_id, results.document.moments);
-      const annotations = view.note ? [{ text: view.note, xref: "paper", yref: "paper", x: 0.5, y: 0.5, showarrow: false }] : [];
-      const legend = { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", font: { size: 12 }, itemwidth: 30, traceorder: "normal" };
-      return plot(root, traces, { title: `Time after the pulse (s)${which}` }, { title: "Amplitude (nV)" }, { annotations, legend });
+      const annotations = [{ text: plainText(view.note ?? which), xref: "paper", yref: "paper", x: 1, y: 1, showarrow: false, bgcolor: colour("card") }];
+      return plot(root, traces, { title: "Time after the pulse (s)" }, { title: "Amplitude (nV)" }, { annotations });
     },
   },
   {

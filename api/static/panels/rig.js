@@ -19,10 +19,9 @@ export default [
   {
     id: "instruments", title: "Instruments", order: 90, topic: "status",
     draw(root, { instruments }) {
-      const row = ({ role, identity, ok, detail }) => el("tr", {},
-        el("th", {}, sentence(role)),
-        el("td", { className: ok ? "" : "bad" }, `${ok ? "✓" : "✗"} ${detail}`, el("small", {}, identity)));
-      fill(root, instruments, () => [el("table", {}, ...instruments.map(row))]);
+      const row = ({ role, identity, ok, detail }) => el("div", { className: ok ? "" : "bad" },
+        el("strong", {}, `${ok ? "✓" : "✗"} ${sentence(role)}`), el("div", {}, detail), el("small", {}, identity));
+      fill(root, instruments, () => instruments.map(row));
     },
   },
 ];

@@ -3,7 +3,7 @@ import { call, toast } from "../api.js";
 import * as board from "../board.js";
 import { requestForm } from "../form.js";
 import { warningItems } from "../glance.js";
-import { api, attempt, card, el, field, sentence, when } from "../kit.js";
+import { api, attempt, card, count, el, field, sentence, when } from "../kit.js";
 import { outcomeBadge } from "./runs.js";
 
 const BLOB_LIFE_MS = 60000;
@@ -51,7 +51,7 @@ async function downloadsCard(run) {
   });
   const row = (format) => el("div", { className: "download" }, format.name === "spinwell"
     ? el("a", { className: "button", href: `/api/v1${path(format.name)}`, download: "" }, format.name)
-    : el("button", { onclick: fetched(format) }, format.name), el("span", {}, sentence(format.title)));
+    : el("button", { onclick: fetched(format) }, format.name), el("span", {}, format.title));
   return card("Download", { id: "downloads" }, ...(await api("/formats")).map(row));
 }
 
@@ -65,7 +65,7 @@ export default async function showRun({ top, below, argument: id, signal }) {
       await api(`/runs/${id}/continue`, "POST");
       location.hash = "live";
     });
-    const facts = [when(run.started_utc), run.reason, run.outcome ? "" : "shown as of opening this page"].filter(Boolean);
+    const facts = [when(run.started_utc), count(run.records_stored, "record"), run.reason, run.outcome ? "" : "shown as of opening this page"].filter(Boolean);
     title.replaceChildren(el("h2", { className: "row" }, run.name || run.id, outcomeBadge(run.outcome)),
       el("p", { className: "faint" }, facts.join(" · ")), el("p", { className: "notes" }, run.notes));
     actions.replaceChildren(
