@@ -22,11 +22,19 @@ from acq.store.verify import verify
 from benchmarks.served import Served, alive
 from drivers.transmitters.scpi import VisaLink
 from hardware_sim.bench import Bench
+from hardware_sim.site.ground import CurveGround
+from hardware_sim.site.site import Site
 from tests.support.rigs import PATIENCE_S, QUICK, engine_on, wait_for
 
 WAYS = ("abort", "stop", "exception", "link", "signal")
-SOUNDING = {"settings": QUICK | {"moments_as": [2.0], "record_s": 0.1, "noise_s": 0.0, "recovery_s": 0.3}}
-CASES = {"sounding, Keysight": ("keysight", SOUNDING)}
+SOUNDING = {"settings": QUICK | {"moments_as": [2.0], "stacks": 1, "record_s": 0.1, "noise_s": 0.0, "recovery_s": 0.3}}
+_TRAIN = {"sequences": [{"polarity": "regular"}], "currents_a": [10.0], "train_s": 2, "noise_s": 0, "rest_s": 1}
+TRAIN = {"mode": "steady", "settings": _TRAIN | {"avoid_noise": False}}
+CASES = {
+    "sounding, Keysight": ("keysight", SOUNDING),
+    "train, Keysight": ("keysight", TRAIN),
+    "train, Rigol": ("rigol", TRAIN),  # which never ends a train by itself
+}
 
 
 @contextlib.contextmanager
@@ -152,7 +160,7 @@ def _idle(served):
 def campaign(case, way, every, folder):
     """The number of endings, and what was wrong after any."""
     dialect, request = CASES[case]
-    with Bench(speed=10, dialect=dialect) as bench:
+    with Bench(Site(noise=[], ground=CurveGround()), 10, dialect) as bench:
         if way == "signal":
             endings = list(_by_signal(bench, request, every, folder))
         else:

@@ -24,6 +24,8 @@ from acq.store.reader import RunReader
 from acq.store.verify import verify
 from benchmarks.served import Served, alive
 from hardware_sim.bench import Bench
+from hardware_sim.site.ground import CurveGround
+from hardware_sim.site.site import Site
 from tests.support.rigs import QUICK, wait_for
 
 SETTINGS = QUICK | {"stacks": 6, "transmit_frequency_hz": 2126.0}
@@ -163,7 +165,7 @@ class Campaign:
 
 
 def campaign(kills, seed, folder):
-    with Bench(speed=4) as bench, contextlib.closing(Served(bench, folder)) as served:
+    with Bench(Site(seed, ground=CurveGround()), 4) as bench, contextlib.closing(Served(bench, folder)) as served:
         run = Campaign(bench, served, seed)
         for victim in itertools.cycle(VICTIMS):
             if run.tally.kills.total() >= kills:

@@ -34,6 +34,7 @@ from drivers.errors import InstrumentError
 
 log = logging.getLogger(__name__)
 _RECONNECT_S = 1.0
+UNWATCHED_S = 5.0  # the longest that the output may be on under a step that is stuck, as on a hung disk
 
 
 class Engine:
@@ -264,9 +265,11 @@ class Engine:
         return run
 
     def _keep(self) -> None:
-        """Until an "off" is confirmed, keep sending it. Between runs, start the next in the queue."""
+        """Repeat an unconfirmed "off", switch off behind a step that is stuck, and start the next run in the queue."""
+        off_at = time.monotonic()
         while not self._closing.wait(_RECONNECT_S if "transmitter" in self.alarms else 0.05):
-            if "transmitter" in self.alarms:
+            off_at = off_at if self._hardware.health.transmitting else time.monotonic()
+            if "transmitter" in self.alarms or min(time.monotonic() - off_at, self.stuck_s) > UNWATCHED_S:
                 self._hardware.make_safe()
             elif self.queue.due():
                 self._start_next()

@@ -25,6 +25,11 @@ class Health:
             else:
                 self.alarms.sound(Alarm.worded(alarm_id, "warning", f"{role}: {detail}", "check it and its cable"))
 
+    @property
+    def transmitting(self) -> bool:
+        """Whether the last word on the transmitter was anything but a confirmed "off"."""
+        return self._parts.get("transmitter", {}).get("detail", "output off") != "output off"
+
     def snapshot(self) -> list[Document]:
         with self._lock:
             return [self._parts[role] for role in sorted(self._parts)]

@@ -76,11 +76,12 @@ class Performance:
             try:
                 station.wait_for(lambda: True, storing=False)
                 if step.duration_s or fault or station.stream.failure:
-                    station.suspension.wait()
+                    station.suspension.wait(caught_up=fault is not None)
                 if fault:
                     station.checkpoint()
                     self._alarms.clear("fault")
-                    station.suspension.ended_at = station.stream.position
+                    # A pulse may have fallen unseen, so the whole recovery is counted from here.
+                    self._hardware.last_pulse_end = max(self._hardware.last_pulse_end or 0, station.stream.position)
                 return step.perform(station)
             except LimitError:
                 raise

@@ -23,6 +23,7 @@ from dsp.pulse import find_pulses
 T = TypeVar("T")
 _PULSE_SEARCH_S = 2.0  # from the trigger's acknowledgement, in samples and on the host's clock
 _FIRST_READING_S = 10.0
+_SETTLE_S = 1.0
 _CURRENT_TOLERANCE = 1.1  # on max_current_a, for the monitor's own calibration
 
 
@@ -148,7 +149,7 @@ class Station:
         """Return when a pulse may be fired.
 
         That is after a rest since the last one, at least as long as its duty asks, with `lead_in_s` of this run stored
-        and nothing that suspends a run. After a suspension the whole rest is taken again.
+        and nothing that suspends a run. After a suspension the lead-in is recorded afresh.
         """
         assert self.rig.transmitter
         hardware, rate_hz = self.hardware, self.sample_rate_hz
@@ -158,7 +159,7 @@ class Station:
             if hardware.last_pulse_end is not None:
                 self.wait_until(hardware.last_pulse_end + rest_s * rate_hz)
             if self.suspension.ended_at is not None:
-                self.wait_until(self.suspension.ended_at + max(rest_s, lead_in_s) * rate_hz)
+                self.wait_until(self.suspension.ended_at + max(_SETTLE_S, lead_in_s) * rate_hz)
             self.wait_until(self.stream.whole_since + lead_in_s * rate_hz)
             if self.stream.silent_s > STALE_SAMPLES_S:  # never fire unless the current monitor is watching
                 self.wait_until(self.stream.position + 1)

@@ -1,6 +1,7 @@
 """Holds a sequence, with the transmitter off, until it is fit to go on."""
 
 import contextlib
+import functools
 import sqlite3
 import time
 from typing import TYPE_CHECKING
@@ -23,14 +24,18 @@ class Suspension:
         self._station, self._run, self._stream = station, station.run, station.stream
         self._alarms, self._limits = station.hardware.health.alarms, station.rig.suspend
         self.noise, self.storm = NoiseWatch(self._limits.noise_factor), StormWatch(self._limits.storm_nt)
-        self.ended_at: int | None = None  # the sample at which the latest suspension or fault ended
+        self.ended_at: int | None = None  # the sample at which the latest suspension ended
         self._disk_seen_at = 0.0
 
-    def wait(self, *, to_pulse: bool = False, for_field: bool = False) -> bool:
-        """Return once nothing is in the way, and say whether anything was."""
+    def wait(self, *, to_pulse: bool = False, caught_up: bool = False, for_field: bool = False) -> bool:
+        """Return once nothing is in the way, and say whether anything was.
+
+        `caught_up` also waits for a digitizer that is behind, as a pulse always does.
+        """
         run, station = self._run, self._station
         self.watch_disk(self._limits.free_disk_mb)
-        if not (causes := self._causes(to_pulse, for_field)):
+        in_the_way = functools.partial(self._causes, to_pulse, to_pulse or caught_up, for_field)
+        if not (causes := in_the_way()):
             return False
         station.hardware.make_safe()
         self.note("suspended", causes=causes)
@@ -38,7 +43,7 @@ class Suspension:
 
         def over() -> bool | None:
             run.paused = run.pause_wanted  # or the fault's end would fire a pulse that the operator has forbidden
-            return None if self._causes(to_pulse, for_field) or run.paused else True
+            return None if in_the_way() or run.paused else True
 
         try:
             station.wait_for(over, storing=False)
@@ -62,7 +67,7 @@ class Suspension:
         with contextlib.suppress(sqlite3.Error):  # the full disk may be what it is about
             self._run.writer.add_entry("event", {"event": event} | details)
 
-    def _causes(self, to_pulse: bool, for_field: bool) -> list[str]:
+    def _causes(self, to_pulse: bool, caught_up: bool, for_field: bool) -> list[str]:
         """The ids of the alarms that stand in the way."""
         station, stream = self._station, self._stream
         if self._run.overruled:
@@ -70,7 +75,7 @@ class Suspension:
             for name, watch in (("noise", self.noise), ("storm", self.storm)):
                 if name in self._alarms:
                     watch.overrule()
-        found = {"disk": self._disk(), "stream": self._samples(to_pulse)}
+        found = {"disk": self._disk(), "stream": self._samples(caught_up)}
         field = station.hardware.field
         if for_field and field and field.larmor_hz() is None:
             remedy = "Mend it, or abort and set the transmit frequency."
@@ -84,11 +89,11 @@ class Suspension:
                 self._alarms.clear(name)
         return [name for name in (*OWN_ALARMS, "transmitter", "digitizer") if name in self._alarms]
 
-    def _samples(self, to_pulse: bool) -> Alarm | None:
+    def _samples(self, caught_up: bool) -> Alarm | None:
         stream = self._stream
         if stream.outage:  # that has its own alarm
             return None
-        if to_pulse and (unready := stream.unready):
+        if caught_up and (unready := stream.unready):
             return Alarm.worded(
                 "stream", "warning", f"waiting for the digitizer: {unready}", "the run goes on by itself"
             )
