@@ -1,0 +1,126 @@
+"""The sequence of a steady-state sounding."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from acq.engine.ranging import AutoRange
+from acq.engine.steps import Checkpoint, Plan, ReadLarmor, Remember, transmitter_limits
+from acq.modes.mode import Context
+from acq.modes.steady.steps import PIECE_S, Listen, SendTrain
+from acq.results.train_plans import as_sent, bounds_of, plan_document, train_of
+from acq.typed import Model
+from drivers.errors import LimitError
+from dsp.arrays import DataError
+from dsp.steady import planner
+from dsp.steady.noise import Noise, assumed_noise
+
+_LEAST_REST_S = 1.0
+
+
+class TrainKind(Model):
+    periods: int = Field(200, ge=10, le=8192, title="Periods per repetition")
+    pulse_length_s: float = Field(0.01, gt=0, le=1, title="Pulse length (s)")
+    polarity: Literal["regular", "alternating"] = Field("alternating", title="Polarity")
+
+
+class Suite(Model):
+    """What a plan needs. Every sequence is sent at every current."""
+
+    sequences: tuple[TrainKind, ...] = Field(
+        (TrainKind(), TrainKind(polarity="regular")), min_length=1, max_length=20, title="Sequences"
+    )
+    currents_a: tuple[Annotated[float, Field(gt=0)], ...] = Field(
+        (5.0, 10.0, 20.0, 40.0, 80.0), min_length=1, max_length=30, title="Peak currents (A)"
+    )
+    dead_time_s: float = Field(0.01, ge=0, le=0.1, title="Dead time (s)")
+    larmor_hz: float | None = Field(
+        None, gt=0, le=1e5, title="Larmor frequency (Hz)", description="Leave empty to take it from the magnetometer"
+    )
+    mains_hz: float = Field(50.0, ge=10, le=500, title="Mains (Hz)", description="Used only if no noise is recorded")
+
+    def planned(self) -> list[planner.Sequence]:
+        return [
+            planner.Sequence(kind.periods, kind.pulse_length_s, kind.polarity == "alternating", self.dead_time_s)
+            for kind in self.sequences
+        ]
+
+
+class SteadySettings(Suite):
+    """Trains of pulses that hold the water in a steady state, each planned to keep clear of the mains."""
+
+    train_s: float = Field(60.0, ge=2, le=3600, title="Longest train (s)")
+    target_sd_nv: float | None = Field(
+        None, gt=0, title="Target error (nV)", description="A train ends once every window is this well known"
+    )
+    noise_s: float = Field(10.0, ge=0, le=60, title="Noise record for planning (s)")
+    rest_s: float = Field(3.0, ge=_LEAST_REST_S, le=600, title="Rest between trains (s)")
+    avoid_noise: bool = Field(True, title="Move off resonance to avoid noise")
+
+
+def steady_sounding(settings: SteadySettings, context: Context) -> Plan:
+    """Before each train the plan is checked against the field and the mains, and kept while it is still good."""
+    done = {entry.data["train"] for entry in context.done if entry.kind == "train_end"}
+    earlier = {entry.data["sequence"]: entry.data for entry in context.done if entry.kind == "train_plan"}
+    heard: Noise | None = None
+    listened = False
+    yield AutoRange()
+    for number, wanted in enumerate(settings.planned()):
+        sequence, plan = as_sent(wanted, context.rig.transmitter), None
+        for index, current_a in enumerate(settings.currents_a, number * len(settings.currents_a)):
+            if index in done:
+                continue
+            yield Checkpoint()
+            larmor_hz, rest_s = settings.larmor_hz or (yield ReadLarmor()), settings.rest_s
+            if settings.noise_s and not listened:
+                heard, listened = (yield Listen(larmor_hz, settings.noise_s, _LEAST_REST_S)), True
+            elif settings.noise_s:  # a short listen within the rest tells where the mains has gone
+                brief = yield Listen(larmor_hz, PIECE_S, max(_LEAST_REST_S, rest_s - PIECE_S))
+                heard, rest_s = heard.with_mains(brief.mains_hz) if heard and brief else heard or brief, 0.0
+            noise = heard or assumed_noise(larmor_hz, settings.mains_hz)
+            fresh = _plan(larmor_hz, sequence, noise, settings, context)
+            if plan is None and (old := earlier.get(number)):
+                plan = planner.assess(
+                    old["transmit_frequency_hz"], old["larmor_hz"], sequence, noise, old["pulse_cycles"]
+                )
+            why = plan and _why_replan(plan, fresh, noise, settings)
+            if plan is None or why:
+                plan = fresh
+                yield Remember(
+                    "train_plan", plan_document(plan, noise) | {"sequence": number, "train": index, "why": why}
+                )
+            if why:
+                yield Remember("event", {"event": "replanned", "reason": why})
+            density = planner.assess(plan.frequency_hz, larmor_hz, sequence, noise, plan.cycles).noise_density
+            described = {
+                "train": index,
+                "sequence": number,
+                "polarity": settings.sequences[number].polarity,
+                "larmor_hz": larmor_hz,
+                "dead_time_s": settings.dead_time_s,
+                "noise_nv_per_rthz": 1e9 * density if noise.measured else None,
+            }
+            train = train_of(plan, current_a, settings.train_s)
+            yield SendTrain(train, plan.repetition_s, rest_s, settings.target_sd_nv, described)
+
+
+def _plan(
+    larmor_hz: float, sequence: planner.Sequence, noise: Noise, settings: SteadySettings, context: Context
+) -> planner.Plan:
+    transmitter_limits(context.rig, larmor_hz)
+    assert context.rig.transmitter
+    choose = planner.plan_train if settings.avoid_noise else planner.plan_on_resonance
+    try:
+        return choose(larmor_hz, sequence, noise, bounds_of(context.rig.transmitter))
+    except DataError as error:
+        raise LimitError(str(error)) from error
+
+
+def _why_replan(plan: planner.Plan, fresh: planner.Plan, noise: Noise, settings: SteadySettings) -> str | None:
+    moved_hz = fresh.larmor_hz - plan.larmor_hz
+    drift = f"the Larmor frequency has moved {moved_hz:+.2f} Hz"
+    if not settings.avoid_noise:
+        return drift if abs(moved_hz) > 0.05 / plan.repetition_s else None
+    why = planner.why_replan(plan, fresh, noise)
+    mains = f" and the mains is at {noise.mains_hz:.3f} Hz" if noise.measured and noise.mains_hz else ""
+    return why and f"{drift}{mains}, so {why}"

@@ -1,0 +1,167 @@
+"""From a second or two of a train to one complex value per window, repetition and channel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.arrays import Complex, Mask, Real
+from dsp.fid.settings import Settings
+from dsp.noise.harmonics import Supply
+from dsp.noise.separation import Separator
+from dsp.noise.spikes import median
+from dsp.steady.gate import Gate
+from dsp.steady.lines import find_lines, varying
+from dsp.steady.spikes import find_spikes
+
+_NEAR_HZ = 260.0
+_COMB_LINES, _MOST_LINES = 3, 6
+_WORTH_REMOVING = 0.15  # a line's share of the power
+_MOST_LOST_TO_REFERENCE = 0.25
+
+
+@dataclass(frozen=True)
+class Repetitions:
+    """With s the true window means, values_v[r] = passed[r] @ s + noise. The first axis is the repetition."""
+
+    values_v: Complex
+    raw_v: Complex  # with the harmonics still in
+    references_v: Complex  # (repetitions, windows, regressors): each reference's mean and slope
+    passed: Complex  # the identity, less what the harmonic fit takes of a signal
+    good: Mask
+    spiked: Mask
+    power: Real  # of the cells; what the piece shares is added as a whole, or weights would favour a low signal
+
+
+@dataclass(frozen=True)
+class _Piece:
+    gaps: Real  # (channels, repetitions, samples)
+    index: NDArray[np.intp]  # of those samples in the piece
+    at_sample: Real  # this and the rest are (repetitions, cells)
+    carrier_rad: Real
+    turn: Complex
+    lost: Mask
+
+
+class Cleaner:
+    """Each repetition is demodulated against its own pulse, which undoes polarity and clock error alike."""
+
+    def __init__(self, gate: Gate, rate_hz: float, frequency_hz: float, settings: Settings) -> None:
+        self.gate, self._rate_hz, self._frequency_hz, self._settings = gate, rate_hz, frequency_hz, settings
+        self.samples = int(gate.span_s * rate_hz) + 1
+        self.mains_hz: float | None = None
+        self._has_comb = False
+        t_s = np.arange(self.samples) / rate_hz
+        hats = np.maximum(0, 1 - np.abs(t_s[:, None] + gate.open_s - gate.centres_s) / gate.cell_s)
+        kernel = hats * np.exp(-2j * np.pi * frequency_hz * t_s)[:, None] * (2 / (gate.cell_s * rate_hz))
+        self._kernel = kernel.view(float)  # real and imaginary columns side by side, for a real product
+        self._cell_of = np.rint(t_s / gate.cell_s).astype(int).clip(1, gate.cells) - 1
+        self._weights = gate.weights()
+        self._slopes = np.gradient(np.pad(self._weights, ((1, 1), (0, 0))), axis=0)[1:-1]
+        self._slopes -= self._weights * self._slopes.sum(axis=0)
+        powers = np.vander(np.linspace(-1, 1, gate.cells), gate.windows)
+        self._shapes = powers @ np.linalg.inv(self._weights.T @ powers)  # the smooth envelope with given window means
+        self._separator = Separator(rate_hz, frequency_hz, spikes=False, mains_hz=settings.mains_hz)
+
+    def clean(self, volts: Real, end_sample: Real, phase_rad: Real, frequency_hz: float) -> Repetitions:
+        """`volts` is (channels, samples), and holds the whole gate of each of these pulses."""
+        gate, rate_hz = self.gate, self._rate_hz
+        first = np.rint(end_sample + gate.open_s * rate_hz).astype(int)
+        index = first[:, None] - first[0] + np.arange(self.samples)
+        volts = volts[:, first[0] : first[-1] + self.samples]
+        gaps, references = volts[:, index], 0 if self._settings.references == "off" else len(volts) - 1
+        channels = [0, *(row for row in range(1, references + 1) if _is_usable(gaps[row], gaps[0]))]
+        gaps = gaps[channels]
+        # The carrier's phase at each cell, and what the kernel has not yet taken of it.
+        within_s = gate.centres_s - gate.open_s
+        carrier_rad = (phase_rad + 2 * np.pi * frequency_hz * (first - end_sample) / rate_hz)[:, None]
+        carrier_rad = carrier_rad + 2 * np.pi * frequency_hz * within_s
+        turn = np.exp(-1j * (carrier_rad - 2 * np.pi * self._frequency_hz * within_s))
+        lost = np.zeros((len(first), gate.cells), bool)
+        if (missing := np.isnan(gaps).any(axis=0)).any():
+            lost = missing @ np.abs(self._kernel[:, ::2]) > 0
+            gaps = np.where(missing, 0.0, gaps)
+        piece = _Piece(gaps, index, index[:, :1] + within_s * rate_hz, carrier_rad, turn, lost)
+        cells = raw = self._cells(gaps, piece)
+        spikes, passed = self._spikes(cells, lost), np.tile(np.eye(gate.windows, dtype=complex), (len(first), 1, 1))
+        if self._settings.harmonics != "off" and len(first) > 1 and not (lost | spikes).all():
+            cells, spikes, shapes = self._remove_harmonics(raw, spikes, piece)
+            if shapes:
+                cells, passed = self._project(cells, np.concatenate(shapes, axis=2), ~(lost | spikes))
+        changing = varying(cells[0], ~(lost | spikes))
+        shared = np.sum(np.abs(cells[0] - changing) ** 2 * ~(lost | spikes)) / max(1, np.sum(~(lost | spikes)))
+        regressors = np.zeros((len(first), gate.windows, references, 2), complex)
+        for row, channel in zip(cells[1:], channels[1:], strict=True):
+            regressors[:, :, channel - 1] = np.stack([row @ self._weights, row @ self._slopes], axis=2)
+        spiked = spikes @ self._weights > 0
+        return Repetitions(
+            cells[0] @ self._weights,
+            raw[0] @ self._weights,
+            regressors.reshape(len(first), gate.windows, -1),
+            passed,
+            ~spiked & (lost @ self._weights == 0),
+            spiked,
+            median(np.abs(changing) ** 2)[:, 0] + shared,
+        )
+
+    def _cells(self, gaps: Real, piece: _Piece) -> Complex:
+        return np.asarray((gaps @ self._kernel).view(complex) * piece.turn)
+
+    def _remove_harmonics(self, raw: Complex, spikes: Mask, piece: _Piece) -> tuple[Complex, Mask, list[Complex]]:
+        """The cells less any comb, their spikes, and the shapes of what is still to be projected out of them."""
+        cells, good, shapes, t_s = raw, ~(piece.lost | spikes), [], piece.at_sample / self._rate_hz
+        taken_rad = piece.carrier_rad - 2 * np.pi * self._frequency_hz * t_s
+        # A gate gives a lone line, and the signal, sidebands that pass for a comb; so a comb must show here first.
+        lines = [] if self._has_comb else find_lines(raw[0], good, t_s, taken_rad, _COMB_LINES)
+        if self._has_comb or len(lines) == _COMB_LINES or (lines and self._settings.mains_hz):
+            gated = np.full((len(raw), piece.index[-1, -1] + 1), np.nan)
+            gated[:, piece.index] = np.where(good[:, self._cell_of], piece.gaps, np.nan)
+            supplies = self._separator.separate(gated).supplies
+            less = raw - sum(self._cells(supply.waves[:, piece.index], piece) for supply in supplies)
+            before, after = (np.linalg.norm(varying(rows[0], good)) for rows in (raw, less))
+            self._has_comb = bool(after < 0.8 * before)
+            if after < before:
+                cells, self.mains_hz = less, supplies[0].fundamental_hz
+                spikes, shapes = self._spikes(less, piece.lost), self._near(supplies, piece)
+                good = ~(piece.lost | spikes)
+            lines = find_lines(cells[0], good, t_s, taken_rad, _MOST_LINES)
+        if lines and lines[0].power > _WORTH_REMOVING * (level := float(np.mean(np.abs(cells[0][good]) ** 2))):
+            rest = level - sum(line.power for line in lines)
+            shapes += [line.shapes for line in lines if line.power > _WORTH_REMOVING * rest]
+        return cells, spikes, shapes
+
+    def _spikes(self, cells: Complex, lost: Mask) -> Mask:
+        """A spike in any channel is a gap in all."""
+        spikes = np.zeros(lost.shape, bool)
+        if self._settings.spikes == "off" or lost.all():
+            return spikes
+        for row in cells:
+            spikes |= find_spikes(row, lost, self.gate.cell_s)
+        spikes &= ~lost
+        # What strikes most windows is the noise itself, such as a thyristor's, and must be averaged instead.
+        return spikes if (spikes @ self._weights > 0).mean() <= 0.5 else np.zeros(lost.shape, bool)
+
+    def _near(self, supplies: tuple[Supply, ...], piece: _Piece) -> list[Complex]:
+        """The harmonics that could take signal with them, as the cells see them: (repetitions, cells, harmonics)."""
+        reach_hz, columns = min(_NEAR_HZ, 0.4 / self.gate.cell_s), []
+        for supply in supplies:
+            theta_rad = np.interp(piece.at_sample, np.arange(len(supply.theta_rad)), supply.theta_rad)
+            orders = supply.orders[np.abs(supply.orders * supply.fundamental_hz - self._frequency_hz) < reach_hz]
+            columns.append(np.exp(1j * (theta_rad[..., None] * orders - piece.carrier_rad[..., None])))
+        return columns
+
+    def _project(self, cells: Complex, harmonics: Complex, good: Mask) -> tuple[Complex, Complex]:
+        """Take these harmonics out exactly, so that what this costs the signal is known and can be undone."""
+        seen = harmonics.conj() * good[..., None]
+        flat = seen.reshape(good.size, -1)
+        inverse = np.linalg.pinv(flat.T @ harmonics.reshape(flat.shape), 1e-8, hermitian=True)
+        cells = cells - np.moveaxis(harmonics @ (inverse @ (cells.reshape(len(cells), -1) @ flat).T), 2, 0)
+        taken = self._weights.T @ harmonics @ (inverse @ (seen.sum(axis=0).T @ self._shapes))
+        return cells, np.eye(self.gate.windows) - taken
+
+
+def _is_usable(reference: Real, detection: Real) -> bool:
+    lost = np.isnan(reference)
+    if lost.all() or (lost & ~np.isnan(detection)).mean() >= _MOST_LOST_TO_REFERENCE:
+        return False
+    return bool(np.ptp(reference[~lost]) > 0)

@@ -1,0 +1,91 @@
+"""Measure all the pulses of a stretch of a train at once. `dsp.pulse` fits each alone, too slowly for thousands."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from dsp.arrays import Complex, DataError, Real
+
+_CONTRAST = 4.0  # of a pulse over the quiet between pulses
+_COHERENCE = 0.5  # the least share of a pulse's power that lies at the carrier
+_MOST_CLOCK_ERROR = 3e-4
+_TAIL_S = 0.002
+
+
+@dataclass(frozen=True)
+class Pulses:
+    """i(t) = current_a cos(2 pi frequency_hz (t - end) + phase_rad). Sample numbers are fractional."""
+
+    end_sample: Real
+    length_s: Real
+    current_a: Real
+    phase_rad: Real
+    frequency_hz: float  # by the digitizer's clock
+    flips: int  # neighbours of opposite polarity, less those of the same
+
+    def __len__(self) -> int:
+        return len(self.end_sample)
+
+
+@lru_cache(maxsize=2)
+def _carrier(cycles_per_sample: float, samples: int) -> Complex:
+    return np.exp(-2j * np.pi * cycles_per_sample * np.arange(samples))
+
+
+def find_train_pulses(
+    current_a: Real, rate_hz: float, frequency_hz: float, pulse_s: float, repetition_s: float
+) -> Pulses:
+    """Whole pulses near the nominal frequency and length. One that holds a lost sample (NaN) is left out.
+
+    A running sum over one pulse length peaks at each pulse. Its length is its area over its plateau, so that a slow
+    rise and fall leave the moment right.
+    """
+    width, lost = max(2, round(pulse_s * rate_hz)), np.isnan(current_a)
+    values = np.where(lost, 0.0, current_a)
+    values -= values.mean() if len(values) else 0.0
+    carrier = _carrier(frequency_hz / rate_hz, 1 << len(values).bit_length())
+    sums = np.concatenate([[0], np.cumsum(values * carrier[: len(values)])])
+    centres = _centres(np.abs(sums[width:] - sums[:-width]), width, pulse_s)
+    reach = min(round(0.65 * width + _TAIL_S * rate_hz), round(repetition_s * rate_hz / 2))
+    at = np.rint(centres).astype(int)
+    around = np.clip(at[:, None] + np.arange(-reach, reach + 1), 0, len(values) - 1)
+    whole = ~lost[around].any(axis=1) & (around[:, -1] == at + reach)
+    centres, at, around = centres[whole], at[whole], around[whole]
+
+    lags = np.arange(-max(1, round(0.3 * width)), max(1, round(0.3 * width)) + 1)
+    plateau, turn_rad = values[at[:, None] + lags], 2 * np.pi * frequency_hz / rate_hz * lags
+    design = np.column_stack([np.cos(turn_rad), -np.sin(turn_rad)])
+    fitted = plateau @ np.linalg.pinv(design).T
+    tonal = ((fitted @ design.T) ** 2).sum(axis=1) > _COHERENCE * (plateau**2).sum(axis=1)
+    centres, at, around, phasor = centres[tonal], at[tonal], around[tonal], fitted[tonal] @ np.array([1, 1j])
+    length = 2 * np.abs(sums[around[:, -1] + 1] - sums[around[:, 0]]) / np.abs(phasor)
+
+    # A train is coherent, so the phase that it gains on the nominal carrier is the error between the two clocks.
+    against = np.exp(1j * np.angle(phasor * carrier[at]))
+    steps = (against[1:] * against[:-1].conj())[np.diff(at) < 1.5 * repetition_s * rate_hz]
+    error_hz = float(np.angle((steps**2).sum())) / (4 * np.pi * repetition_s)
+    frequency_hz += error_hz if abs(error_hz) < _MOST_CLOCK_ERROR * frequency_hz else 0.0
+    end = centres + length / 2
+    phase_rad = np.angle(phasor) + 2 * np.pi * frequency_hz * (end - at) / rate_hz
+    return Pulses(end, length / rate_hz, np.abs(phasor), phase_rad, frequency_hz, -int(np.sign(steps.real).sum()))
+
+
+def _centres(level: Real, width: int, pulse_s: float) -> Real:
+    """Midway between the crossings of half the highest peak."""
+    coarse = np.sort(level[:: max(1, width // 4)])
+    if len(coarse) < 3 or not coarse[-1] > _CONTRAST * coarse[len(coarse) // 20]:
+        return np.zeros(0)
+    excess = np.concatenate([[-coarse[-1]], level - level.max() / 2, [-coarse[-1]]])
+    before = np.flatnonzero((excess[1:] > 0) != (excess[:-1] > 0))
+    crossings = (before - 1 + excess[before] / (excess[before] - excess[before + 1])).reshape(-1, 2)
+    ripple = np.flatnonzero(crossings[1:, 0] - crossings[:-1, 1] < width / 4)  # the carrier's image rides on the slopes
+    rises, falls = np.delete(crossings[:, 0], ripple + 1), np.delete(crossings[:, 1], ripple)
+    if len(rises) > 2 and (ratio := float(np.median(falls - rises)) / width) > 1.3:
+        raise DataError(f"the pulses last about {ratio * pulse_s:.3g} s, not {pulse_s:.4g} s; correct pulse_length")
+    centres = (rises + falls) / 2 + (width - 1) / 2
+    if len(rises) and rises[0] < 0:  # the recording began less than half a pulse before it: go by its fall alone
+        centres[0] = falls[0] - 0.5 if falls[0] > width / 2 - 1.5 else np.nan
+    if len(falls) and falls[-1] > len(level) - 1:
+        centres[-1] = np.nan
+    return np.asarray(centres[np.isfinite(centres)])
