@@ -53,13 +53,13 @@ def profile_document(results: Document, site: SiteSettings, settings: InversionS
     data, kernel = gated(results), experiment.kernel(settings.depth_m)
     boundaries_m = kernel.boundaries((settings.method != "blocks" and settings.layers) or LAYERS, settings.depth_m)
     kernel_v, (amplitude_v, sd_v) = kernel.layers(boundaries_m), amplitudes.initial_amplitudes(data)
-    warnings = [*results["warnings"], *site.assumptions()]
+    doubts = site.assumptions()
     if site.references and experiment.transfer is None:
-        warnings.append("the site's references are not in the kernel; process with references=nearby to include them")
+        doubts.append("the site's references are not in the kernel; process with references=nearby to include them")
     if has_signal(results):
         profile = _invert(data, kernel, kernel_v, boundaries_m, settings)
         found, predicted_v = _inverted(profile, settings.method), profile.predicted_v
-        warnings += _doubts(profile, results, settings)
+        doubts += _doubts(profile, results, settings)
     else:
         found, predicted_v = _bounded(results, data, kernel, settings), np.full(len(sd_v), np.nan)
     reliable_m = _RELIABLE_DEPTH * experiment.layout.transmitter.lobe_area_m2**0.5
@@ -77,7 +77,8 @@ def profile_document(results: Document, site: SiteSettings, settings: InversionS
         "site": site.model_dump(exclude_none=True),
         "inversion": settings.model_dump(),
         "quality": results["quality"],
-        "warnings": warnings,
+        "doubts": doubts,  # the warnings that are the inversion's own
+        "warnings": [*results["warnings"], *doubts],
     }
     return dict(plain(document | {"summary": _summary(found, investigated_m)}))
 
@@ -144,6 +145,9 @@ def _doubts(profile: Profile, results: Document, settings: InversionSettings) ->
         "the decays are not single exponentials, so some fast-decaying water is not counted": profile.multi_exponential,
         "the phases do not follow the kernel, so only magnitudes are fitted; the resistivity may be wrong": (
             settings.method != "amplitudes" and settings.phase == "auto" and profile.phase_rad is None
+        ),
+        "a stretch under 0.8 counts much water that decays before the record starts; compare the smooth method": (
+            profile.stretch is not None and bool((profile.stretch.high < 0.8).any())
         ),
         "S/N is under 2 on average, so read the profile with its uncertainty": results["quality"]["snr"] < 2,
     }

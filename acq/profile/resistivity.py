@@ -6,14 +6,14 @@ from acq.errors import InputError
 from acq.site import MOST_RESISTIVITY_LAYERS, RESISTIVITY_OHM_M, THICKNESS_M
 from acq.text.table import Row, Table, read_table
 
+_RESISTIVITY_WORDS = ("resis", "rho", "ohm")
 _DEPTH_WORDS = ("depth", "top", "bottom", "elev")
 
 
 def read_resistivity(path: Path) -> tuple[list[float], list[float]]:
     """Resistivities and thicknesses. A first line may hold the number of layers."""
     table = read_table(path)
-    rows = list(table.rows)
-    _check_headings(table)
+    rows = _in_order(table)
     if len(rows) > 1 and len(rows[0].cells) == 1:
         count = rows.pop(0)
         if table.number(count, 0) != len(rows):
@@ -36,13 +36,35 @@ def read_resistivity(path: Path) -> tuple[list[float], list[float]]:
     )
 
 
+def _in_order(table: Table) -> list[Row]:
+    """Resistivity, then thickness: by their headings where every column has one, and else as they stand."""
+    columns = [
+        [at for at, heading in enumerate(table.headings) if any(word in heading for word in words)]
+        for words in (_RESISTIVITY_WORDS, ("thick",))
+    ]
+    width = len(table.headings)
+    if (
+        list(map(len, columns)) != [1, 1]
+        or columns[0] == columns[1]
+        or max(len(row.cells) for row in table.rows) != width
+    ):
+        _check_headings(table)
+        return list(table.rows)
+    rows = []
+    for row in table.rows:
+        resistivity, thickness = ((*row.cells, *[""] * width)[at] for (at,) in columns)
+        picked = (resistivity, thickness) if thickness else (resistivity,)
+        rows.append(row if len(row.cells) == 1 else Row(row.line, picked))
+    return rows
+
+
 def _check_headings(table: Table) -> None:
     """Columns that are named as something else must not be read as if they were not."""
     named = " ".join(table.headings)
-    thickness, resistivity = named.find("thick"), max(named.find(word) for word in ("resis", "rho", "ohm"))
+    thickness, resistivity = named.find("thick"), max(named.find(word) for word in _RESISTIVITY_WORDS)
     swapped = 0 <= thickness < resistivity
     other = len(table.headings) == 2 and thickness < 0 and any(word in named for word in _DEPTH_WORDS)
-    if swapped or other or (resistivity < 0 <= thickness and ("conduct" in named or "sigma" in named)):
+    if swapped or other or (resistivity < 0 and ("conductivity" in named or "sigma" in named)):
         raise InputError(f"{table.source}: the columns are {named!r:.60}; give resistivity (ohm m), then thickness (m)")
 
 

@@ -47,8 +47,8 @@ def with_site_options(command: Callable[..., None]) -> Callable[..., None]:
     return wrapped
 
 
-def site_settings(flags: SiteFlags, stored: Mapping[str, Any] | None = None, source: object = "site") -> "SiteSettings":
-    """The flags over what a file says of its site. Refuses, naming `source`, a site that can have no kernel."""
+def given_site(flags: SiteFlags) -> dict[str, Any]:
+    """The flags alone, checked, as the site's keys."""
     from acq.site import SiteSettings
     from acq.typed import validate
 
@@ -56,22 +56,29 @@ def site_settings(flags: SiteFlags, stored: Mapping[str, Any] | None = None, sou
     if "resistivity_ohm_m" in given:
         given["resistivity_ohm_m"], given["thickness_m"] = _resistivity(given["resistivity_ohm_m"])
     if "receiver" in given:
-        given["receiver"] = placed_loop(given["receiver"], "--receiver")
+        given["receiver"] = _placed_loop(given["receiver"], "--receiver")
     if "references" in given:
-        given["references"] = [placed_loop(text, "--reference") for text in given["references"]]
+        given["references"] = [_placed_loop(text, "--reference") for text in given["references"]]
     try:
-        validate(SiteSettings, given, "")
+        return validate(SiteSettings, given, "").model_dump(exclude_unset=True)
     except InputError as error:  # it starts with the key, which was typed as a flag
         message = str(error).removeprefix(": ")
         flag = next((option[1] for key, option in _OPTIONS.items() if message.startswith(key)), "site")
         raise InputError(f"{flag}: {message}") from error
-    site = validate(SiteSettings, {**(stored or {}), **given}, str(source))
+
+
+def site_settings(flags: SiteFlags, stored: Mapping[str, Any] | None = None, source: object = "site") -> "SiteSettings":
+    """The flags over what a file says of its site. Refuses, naming `source`, a site that can have no kernel."""
+    from acq.site import SiteSettings
+    from acq.typed import validate
+
+    site = validate(SiteSettings, {**(stored or {}), **given_site(flags)}, str(source))
     if problem := site.missing():
         raise InputError(f"{source}: {problem}")
     return site
 
 
-def placed_loop(text: str, flag: str) -> dict[str, str]:
+def _placed_loop(text: str, flag: str) -> dict[str, str]:
     loop, *parts = text.split(",")
     found = {"loop": loop}
     for part in parts:
@@ -95,8 +102,11 @@ def numbers(text: str, flag: str, low: float, high: float) -> list[float]:
 
 def _resistivity(text: str) -> tuple[list[float], list[float]]:
     from acq.profile.resistivity import read_resistivity
+    from acq.text.numbers import parse_number, readings
 
-    try:
-        return [float(text)], []
-    except ValueError:
+    if not readings(text) and text.lower() not in ("nan", "inf", ""):
         return read_resistivity(Path(text))
+    try:
+        return [parse_number(text)], []
+    except ValueError as error:
+        raise InputError(f"--resistivity: {error}") from error
