@@ -54,8 +54,8 @@ class ArrayFile:
     def whole(self, key: str) -> NDArray[np.float64]:
         return next(self.rows(key, 0))
 
-    def rows(self, key: str, leading: int) -> Iterator[NDArray[np.float64]]:
-        """The finite subarrays under the first `leading` axes, in order."""
+    def rows(self, key: str, leading: int, *, gaps: bool = False) -> Iterator[NDArray[np.float64]]:
+        """The finite subarrays under the first `leading` axes, in order. With `gaps`, NaN is let through."""
         with self._member(key) as (stream, shape, fortran, kind):
             read_shape = shape if fortran else shape[leading:]  # a row of a column-major array is not contiguous
             size = math.prod(read_shape) * kind.itemsize
@@ -65,8 +65,8 @@ class ArrayFile:
             for flat in range(math.prod(shape[:leading])):
                 index = tuple(int(at) for at in np.unravel_index(flat, shape[:leading])) if leading else ()
                 row = np.frombuffer(stream.read(size), kind).reshape(read_shape) if whole is None else whole[index]
-                if not np.isfinite(row).all():
-                    where = [*index, *np.argwhere(~np.isfinite(np.atleast_1d(row)))[0].tolist()]
+                if (wrong := np.isinf(row) if gaps else ~np.isfinite(row)).any():
+                    where = [*index, *np.argwhere(np.atleast_1d(wrong))[0].tolist()]
                     raise self.complain(f"{key}{where} is not finite; remove or mend that value")
                 yield np.asarray(row, dtype=float)
 

@@ -46,6 +46,7 @@ class DecayFile:
     format: str = "npz"
     options: Document = field(default_factory=dict)  # every option of the format, as it was applied
     processing: Document = field(default_factory=dict)  # settings that the file asks for in place of the defaults
+    name: str = ""  # as the operator gave it
 
     def decays(self) -> "DecayFile":
         return self
@@ -68,6 +69,10 @@ class DecayFile:
 
     def process(self, overrides: Mapping[str, Any]) -> Document:
         return self.document(self.sounding(self.settings(overrides)))
+
+
+class NoDecays(InputError):
+    """The file is sound, but of another kind."""
 
 
 @runtime_checkable
@@ -105,7 +110,7 @@ def open_decays(path: Path, options: Mapping[str, str] | None = None) -> DecayFi
     """The records and site of any sounding, a run file included."""
     source = open_source(path, options)
     if not isinstance(source, HoldsDecays):
-        raise InputError(f"{path}: holds no free-induction decays; give a sounding")
+        raise NoDecays(f"{path}: holds no free-induction decays; give a sounding")
     with naming(path):
         return source.decays()
 

@@ -9,7 +9,8 @@ from acq.errors import InputError
 from acq.text.decoding import read_text
 from acq.text.numbers import decimal_marks, parse_number, readings
 
-_COMMENT = re.compile(r"^\s*\"?(?:#|%|//).*|\s#\s.*")
+# A spreadsheet's error, such as #DIV/0!, is no comment: its row must be refused, not skipped.
+_COMMENT = re.compile(r'^\s*"?(?:#(?![A-Z/0]+[!?]|N/[AD]\b|NV\b|#+[,;\t])|%|//).*|\s#\s.*')
 _DECLARED = re.compile(r'"?sep=(.)"?', re.IGNORECASE)  # the line by which Excel names a separator
 
 
@@ -96,9 +97,11 @@ def _holds_data(rows: list[Row], at: int, separator: str) -> bool:
     """A mistyped first row must not pass for a title, so whatever is shaped like the data counts as data."""
     cells = [cell for cell in rows[at].cells if cell]
     numbers = sum(bool(readings(cell)) for cell in cells)
+    if cells[0].startswith("#"):
+        return True
     like_next = at + 1 == len(rows) or len(rows[at + 1].cells) == len(rows[at].cells)
     if numbers >= 2 and (separator != " " or like_next):
         return True
     if len(cells) == 1:
-        return bool(numbers) or bool(re.fullmatch(r"[-+.,]?\d[\w.,]{0,7}", cells[0]))
+        return bool(numbers or re.fullmatch(r"[-+.,]?\d[\w.,]{0,7}", cells[0]))
     return 2 * numbers >= len(cells) and (like_next or cells[0].lstrip("+-.")[:1].isdigit())

@@ -14,13 +14,16 @@ _WORDS = re.compile(r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?'{3,5}|"(?:\\.|[^"\\\n
 _HIDDEN = "\ue000"  # stands for each character of a string while the rest is mended
 _NUMBER = r"[-+\u2212]?\d[\d.,]*(?<!,)(?:[eE][-+]?\d+)?"
 _VALUE = re.compile(rf"=[ \t]*({_NUMBER})(?=[ \t]*(?:;?[ \t]*$|[,;]?[ \t]*\}}|[,;][ \t]+[\w-]+[ \t]*=))", re.MULTILINE)
+_BROKEN_SETTING = r"""\s*(?:(?:[a-z][a-z0-9.]*|\w+_\w+)(?:\s*:.*|\s+[-+.,\d]+)|\w+:?\s+["'\[].*|[^\[]*\])\s*"""
 _LIST = re.compile(r"\[[-+\u2212\d.,;eE\s]*\]")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     raw = read_bytes(path)
-    data = parse_toml(decode(raw, str(path)), str(path))
-    if not (encoding := encoding_of(raw)).startswith("utf") and not str(data).isascii():
+    text, encoding = decode(raw, str(path)), encoding_of(raw)
+    guessed = not encoding.startswith("utf")
+    data = parse_toml(text, f"{path} (not UTF-8, so read as {encoding})" if guessed else str(path))
+    if guessed and not str(data).isascii():
         logging.getLogger(__name__).warning(
             "%s: not UTF-8, so its letters were read as %s; if a name looks wrong, save it as UTF-8", path, encoding
         )
@@ -68,7 +71,7 @@ def _mend(text: str, source: str) -> str:
 
 def _without_title(first: re.Match[str]) -> str:
     """A first line of words is a title, unless it looks like a setting that lacks its equals sign."""
-    if re.fullmatch(r"""\s*[a-z][a-z0-9_.]*(?:\s*:.*|\s+(?:["'\[].*|[-+.,\d]+))\s*|[^\[]*\]\s*""", first[0]):
+    if re.fullmatch(_BROKEN_SETTING, first[0]):
         return first[0]
     return "\n" * first[0].count("\n")
 

@@ -65,7 +65,7 @@ def read_header(path: Path) -> Header:
         if len(row.cells) > 1:
             raise table.complain(row, "a GMR header has one number a line; remove the rest")
     values = [table.number(row, 0) for row in table.rows]
-    if values[0] != FID:
+    if _whole(table, 1, "sequence code", 0, 99) != FID:
         raise refuse_sequence(path, values[0], SEQUENCES)
     software = round(_value(table, 10, "software version", 0, 20), 2)
     common = (

@@ -27,6 +27,12 @@ def _read(path: Path, _options: Mapping[str, str]) -> DecayFile:
     has_noise = "noise" in file.keys
     if has_noise and file.shape("noise")[:-1] != shape[:-1]:
         raise file.complain(f"noise has shape {file.shape('noise')}; it must be like records, {shape}")
+    gaps = "stacks" in file.keys
+    if gaps and file.shape("stacks") != shape[:1]:
+        raise file.complain(f"stacks has shape {file.shape('stacks')}; it must be ({shape[0]},)")
+    stacks = file.whole("stacks").tolist() if gaps else [shape[1]] * shape[0]
+    if not all(count in range(shape[1] + 1) for count in stacks):
+        raise file.complain(f"stacks must hold whole numbers from 0 to {shape[1]}, one for each pulse moment")
     geometry = Geometry(
         sample_rate_hz=file.scalar("sample_rate"),
         transmit_frequency_hz=file.scalar("transmit_frequency"),
@@ -36,9 +42,11 @@ def _read(path: Path, _options: Mapping[str, str]) -> DecayFile:
     )
 
     def records() -> Iterator[Record]:
-        noises = file.rows("noise", 2) if has_noise else itertools.repeat(None)
-        for index, (samples_v, noise_v) in enumerate(zip(file.rows("records", 2), noises, strict=False)):
-            yield Record(index // shape[1], float(moments_as[index // shape[1]]), samples_v, noise_v)
+        noises = file.rows("noise", 2, gaps=gaps) if has_noise else itertools.repeat(None)
+        for index, (samples_v, noise_v) in enumerate(zip(file.rows("records", 2, gaps=gaps), noises, strict=False)):
+            moment, stack = divmod(index, shape[1])
+            if stack < stacks[moment]:
+                yield Record(moment, float(moments_as[moment]), samples_v, noise_v)
 
     return DecayFile(geometry, records)
 

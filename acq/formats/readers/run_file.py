@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from acq.errors import InputError
-from acq.formats.sources import DecayFile, Reader
+from acq.formats.sources import DecayFile, NoDecays, Reader
 from acq.jsonable import Document
 from dsp.fid.records import Record
 
@@ -21,14 +20,15 @@ class RunFile:
         return process_run(self.path, overrides)
 
     def decays(self) -> DecayFile:
-        """The decays stored so far."""
+        """The decays stored so far, less those that the operator rejected."""
+        from acq.modes.edits import Edits, kept_entries
         from acq.modes.fid.analysis import geometry_of, record_of
         from acq.store.reader import RunReader
 
         with RunReader(self.path) as run:
-            header, entries = run.header, run.entries("decay")
+            header, edits, entries = run.header, Edits.of(run), kept_entries(run, "decay")
             if not entries:
-                raise InputError(f"{self.path}: this {header['mode']} run holds no decays to use; give a sounding")
+                raise NoDecays(f"{self.path}: this {header['mode']} run holds no decays to use; give a sounding")
             geometry = geometry_of(run, entries[0])
 
         def records() -> Iterator[Record]:
@@ -36,7 +36,9 @@ class RunFile:
                 yield from (record_of(run, entry) for entry in entries)
 
         site = {key: value for key, value in (header.get("site") or {}).items() if value is not None}
-        return DecayFile(geometry, records, site, format="run", processing=header["processing"])
+        count = len(edits.rejected)
+        warnings = [f"the operator rejected {count} record{'s' * (count > 1)}"] * bool(count)
+        return DecayFile(geometry, records, site, warnings, "run", processing=edits.processing, name=edits.name)
 
 
 READER = Reader(

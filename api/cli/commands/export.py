@@ -1,0 +1,40 @@
+"""`spinwell export`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from api.cli.options import FileOptions, Overrides, pairs, processing_overrides
+from api.cli.site_options import SiteFlags, given_site, with_site_options
+
+
+def export(
+    file: Annotated[Path, typer.Argument(help="A run, a plain array file or a vendor's sounding.")],
+    to: Annotated[str, typer.Option(metavar="FORMAT", help="npz, pygimli, mrsd, hdf5 or csv.")],
+    out: Annotated[Path, typer.Option(help="The file to write.")],
+    site: SiteFlags,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a file of that name.")] = False,
+    overrides: Overrides = None,
+    options: FileOptions = None,
+) -> None:
+    """Write a measurement for pyGIMLi, MRSmatlab or other programs."""
+    from acq.formats.export import export as export_file
+
+    warnings = export_file(
+        file,
+        to,
+        out,
+        overrides=processing_overrides(overrides),
+        options=pairs(options, "--option"),
+        site=given_site(site) if site else None,
+        overwrite=overwrite,
+    )
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    print(f"Wrote {out}")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(with_site_options(export))

@@ -1,0 +1,172 @@
+"""Writes soundings in other makers' raw layouts. It shares no code and no constant with the readers."""
+
+import struct
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Shot:
+    """One pulse. Both functions take seconds from its end."""
+
+    volts: Callable  # at the loops, shaped (channels, times)
+    amperes: Callable
+    moment_as: float
+    phase_rad: float  # of the current at the end of the pulse
+
+
+@dataclass(frozen=True)
+class Sounding:
+    shots: list  # by pulse moment, then by stack
+    frequency_hz: float = 2000.0
+    pulse_s: float = 0.04
+
+
+def made_up(moments_as=(2.0, 0.5), stacks=2, noise_v=2e-8, shared_noise_v=0.0, frequency_hz=2000.0, channels=1):
+    """Phase-cycled decays of 400 nV per A s, with T2* 0.15 s, 1.5 Hz above the transmitter and at 0.6 rad."""
+
+    def shot(index, moment_as, stack):
+        phase_rad = 0.9 + np.pi * stack
+
+        def volts(t):
+            rng = np.random.default_rng([index, stack])
+            loops = rng.normal(0, noise_v, (channels, len(t))) + rng.normal(0, shared_noise_v, len(t))
+            turning = np.cos(2 * np.pi * (frequency_hz + 1.5) * t + 0.6 + phase_rad)
+            loops[0] += 4e-7 * moment_as * np.exp(-np.abs(t) / 0.15) * turning * (t > 0)
+            return loops
+
+        def amperes(t):
+            return moment_as / 0.04 * np.cos(2 * np.pi * frequency_hz * t + phase_rad) * ((t > -0.04001) & (t < 0))
+
+        return Shot(volts, amperes, moment_as, phase_rad)
+
+    shots = [[shot(index, moment_as, stack) for stack in range(stacks)] for index, moment_as in enumerate(moments_as)]
+    return Sounding(shots, frequency_hz)
+
+
+def gmr_header(sounding, software, by_moment=False, rate_hz=50_000, references=0, changes=None):
+    """The lines of a header for transmitter version 2, with a 60 m square loop of two turns."""
+    per_file = len(sounding.shots[0]) if by_moment else len(sounding.shots)
+    lines = [1, sounding.frequency_hz, 300, 1e3 * sounding.pulse_s, 0, 5, per_file, 7.5, 2, software, 1]
+    lines += [10, int(by_moment), 500, rate_hz, 0, 0, 0, 0, 0]
+    for coil in range(8):
+        lines += [0 if coil == 0 else 1 if coil <= references else 2, 1, 60, 2, 0, 0]
+    lines = lines[:11] if software < 2 else lines + [0] * 10 * (software >= 3)
+    for line, value in (changes or {}).items():
+        lines[line - 1] = value
+    return [f"{value:.6f}" for value in lines]
+
+
+def gmr_record(shot, sounding, software, rate_hz=50_000, receivers=4):
+    """Rows are two current monitors, two voltage monitors and the receivers."""
+    omega = 2 * np.pi * sounding.frequency_hz
+    coil, capacitor = 0.5 + 1j * omega * 0.5, 1 / (1j * omega * 1.6e-6)
+    entrance, loop = coil * capacitor / (coil + capacitor), 1 + 1j * omega / (omega**2 * 7.5e-6)
+    t = np.arange(rate_hz) / rate_hz - 0.05 - sounding.pulse_s
+    rows, heard = np.zeros((4 + receivers, rate_hz)), shot.volts(t - 200e-6)
+    rows[0], rows[1] = 3.0, shot.amperes(t) / (150 if software < 2 else 180)
+    rows[4 : 4 + len(heard)] = 500 * abs(entrance / (entrance + loop)) * heard
+    if software < 3:
+        rows[4:, t < 0.01 - 1e-9] = 0
+    else:
+        rows[4:, -2000:] += 0.1  # a bleed pulse
+    return rows
+
+
+def gmr_bytes(rows, software):
+    if software > 2.35:
+        return struct.pack(">2i", *rows.shape) + rows.astype(">f4").tobytes()
+    table = np.c_[np.arange(rows.shape[1]) / rows.shape[1], rows.T]
+    line = "\t".join(["%.6E"] * table.shape[1]) + "\r\n"
+    return (line * len(table) % tuple(table.ravel().tolist())).encode()
+
+
+def write_gmr(folder, sounding, software=2.5, by_moment=False, rate_hz=50_000, receivers=4, **header):
+    folder.mkdir(exist_ok=True)
+    path = folder / "FID_40"
+    path.write_text("\n".join(gmr_header(sounding, software, by_moment, rate_hz, **header)) + "\n")
+    for number, shots in enumerate(sounding.shots if by_moment else zip(*sounding.shots, strict=True), 1):
+        records = [gmr_record(shot, sounding, software, rate_hz, receivers) for shot in shots]
+        if software >= 3:
+            records.append(np.random.default_rng(number).normal(0, 1e-4, records[0].shape))
+        name = f"FID_40_{number}{'.lvm' if software > 2.35 else ''}"
+        (folder / name).write_bytes(b"".join(gmr_bytes(rows, software) for rows in records))
+    return path
+
+
+def _fields(size, *placed):
+    block = bytearray(size)
+    for offset, layout, *values in placed:
+        struct.pack_into(f"<{layout}", block, offset, *values)
+    return bytes(block)
+
+
+def _real(values):
+    return struct.pack("<i", 4 * len(values)) + np.asarray(values, "<f4").tobytes()
+
+
+def _complex(values):
+    return struct.pack("<i", len(values)) + np.r_[np.real(values), np.imag(values)].astype("<f4").tobytes()
+
+
+def _numis_header(sounding, pulses, counts):
+    return _fields(
+        1044, (4, "f", sounding.frequency_hz), (16, "ifi", 2, 60.0, 2), (56, "i", pulses - 1), (60, "5i", *counts)
+    )
+
+
+def _poly(shot, sign, sounding, record_s, pulses):
+    rate_hz, pulse = 19_200, round(sounding.pulse_s * 76_800)
+    counts = [7680, 401, 77, 1003, 13, pulse, 768, round(record_s * 76_800)]
+    decay_nv = 1e9 * sign * shot.volts(0.01 + np.arange(round(record_s * rate_hz)) / rate_hz)
+    noise_nv = 1e9 * sign * shot.volts(-0.15 + np.arange(1920) / rate_hz)
+    body = struct.pack("<2i", 4, 1044) + _numis_header(sounding, pulses, [0] * 5)
+    slots = dict(zip((1, 3, 4), zip(noise_nv, decay_nv, strict=True), strict=False))
+    for slot in range(1, 5):
+        body += struct.pack("<i", 176 * (slot in slots))
+        if slot in slots:
+            body += _fields(176, (20, "f", sounding.frequency_hz), (28, "8i", *counts), (100, "i", 4))
+            body += _real(slots[slot][0]) + _real(slots[slot][1]) + _real([]) * 2
+    body += struct.pack("<i", 72) + _fields(72, (0, "f", sounding.frequency_hz))
+    body += _real(sign * shot.amperes(np.arange(-(pulse // 4), 0) / rate_hz)) + _real([])
+    return body, -2 * np.pi * sounding.frequency_hz * sum(counts[:6]) / 76_800
+
+
+def _plus(shot, sign, sounding, record_s, pulses):
+    frequency_hz = sounding.frequency_hz
+    pulse, dead, signal = round(sounding.pulse_s * frequency_hz / 4), 96, int(record_s * frequency_hz / 4)
+
+    def detected(wave, first_s, samples):
+        """A synchronous detector that averages four cycles, behind an amplifier that adds 25 degrees."""
+        t = first_s + (np.arange(40 * samples) - 19.5) / (10 * frequency_hz)
+        mixed = 2 * sign * np.atleast_2d(wave(t))[0] * np.exp(-2j * np.pi * frequency_hz * t + 1j * np.radians(25))
+        return mixed.reshape(samples, 40).mean(axis=1)
+
+    series = [
+        1e9 * detected(shot.volts, -0.15, 50),
+        detected(shot.amperes, -sounding.pulse_s + 2 / frequency_hz, pulse),
+        1e9 * detected(shot.volts, dead / 4 / frequency_hz, signal),
+    ]
+    header = _numis_header(sounding, pulses, [50, 0, pulse, dead, signal])
+    return header + b"".join(map(_complex, [*series, [], [], []])), 0.0
+
+
+def write_numis(folder, sounding, poly, record_s=0.5, pulses=1):
+    """A NUMIS does not cycle its phase, so inverted shots are turned back."""
+    (folder / "RawData").mkdir(parents=True)
+    listing = ["NUMIS sounding", "antenna 2 - 60.0 m side", "date 01.02.2020", "", "N q e t2 noise Udc freq phase"]
+    for k, shots in enumerate(sounding.shots, 1):
+        for n, shot in enumerate(shots, 1):
+            sign = np.sign(np.cos(shot.phase_rad - shots[0].phase_rad))
+            data, clock_rad = (_poly if poly else _plus)(shot, sign, sounding, record_s, pulses)
+            (folder / "RawData" / (f"Q{k}#{n}.Pro" if poly else f"q{k}#{n}.raw")).write_bytes(data)
+        generator_deg = np.degrees(shots[0].phase_rad + clock_rad) % 360
+        (folder / f"NumisData.0{k}").write_text(
+            f"{sounding.frequency_hz:.2f} {generator_deg:.2f} 25.0 1\n0 0 0 0 0 0\n"
+        )
+        moment_ams = 1e3 * np.mean([shot.moment_as for shot in shots])
+        listing.append(f"{k:3d} {moment_ams:9.2f} 120.5 150.0 300.0 12.0 {sounding.frequency_hz:.2f} 10.0")
+    (folder / "NumisData.inp").write_text("\n".join(listing) + "\n")
+    return folder
