@@ -54,7 +54,7 @@ class SerialLines:
     def open(self) -> None:
         self.close()
         self._splitter = LineSplitter(self._terminator)
-        bits, parity, stops = self._settings.framing
+        bits, parity, stops = tuple(self._settings.framing)
         try:
             self._port = serial.serial_for_url(
                 self._settings.address,

@@ -30,6 +30,15 @@ class Faults:
                 self._spans[name] = [*earlier, (start_s, self._now_s())]
             return was_on
 
+    def obey(self, line: str) -> str:
+        """Answer a line typed at a running bench: a fault's name switches it, and anything else lists them."""
+        if (name := line.strip()) not in self.known:
+            return "\n".join(f"{'ON' if name in self else '':<3}{name:<30}{does}" for name, does in self.known.items())
+        if self.stop(name):
+            return f"{name} is off."
+        self.start(name)
+        return f"{name} is on. {self.known[name]}"
+
     def spans(self, name: str) -> list[tuple[float, float]]:
         """When it was on, in the bench's time, for whatever renders the past. One still on ends at infinity."""
         return self._spans.get(name, [])

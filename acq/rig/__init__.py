@@ -58,7 +58,7 @@ class Rig(Model):
     transmitter: TransmitterConfig | None = None
     magnetometer: Annotated[MagnetometerConfig, _by_model(MagnetometerConfig)] | None = None
     position: NmeaConfig | None = None
-    suspend: SuspendLimits = SuspendLimits()
+    suspend: SuspendLimits = SuspendLimits.model_validate({})
 
     @model_validator(mode="after")
     def _is_wired(self) -> Self:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,7 @@ class Scenario:
     name: str
     bench: Callable[[int, float], BaseBench]  # from a seed and a speed
     request: Document
+    operate: Callable[[Any, str], None] | None = None  # plays the crew in a demo, given the bench and the daemon's URL
 
 
 def find_scenario(name: str) -> Scenario:

@@ -189,7 +189,7 @@ class PicoScope4262:
             self._events.append(("range", {"first_sample": self._next_sample, "ranges_v": ranges_v}))
         self._ranges.applied(ranges_v)
         self._counted_at = self._heard_at = now
-        self._pace, self.unready = Pace(self.sample_rate_hz, self._max_lag_s, now), None
+        self._pace, self.unready = Pace(self.sample_rate_hz, self._max_lag_s), None
 
     def _on_samples(self, _handle: int, count: int, start: int, overflow: int, *_unused: object) -> None:
         try:  # ctypes would print an exception and carry on

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.digitizers.apsu.box import AHEAD_S, Box, BoxAddress, Piece
+from drivers.digitizers.apsu.box import AHEAD_S, MAX_HELD_S, Box, BoxAddress, Piece
 from drivers.digitizers.apsu.merge import CLIPPED_COUNT
 from drivers.errors import InstrumentError
 from drivers.roles.digitizer import REMEMBERED_GAPS, Block, Condition, Event, Gap
@@ -15,7 +15,6 @@ from drivers.roles.digitizer import REMEMBERED_GAPS, Block, Condition, Event, Ga
 _LOST_COUNT = -(2**31)
 _CAUGHT_UP_S, _BEHIND_S = 1.0, 2 * AHEAD_S
 _MAX_DISAGREEMENT_S = 60.0
-_MAX_HELD_S = 120.0  # of a box's samples in our memory, while a box with a longer buffer is away
 _LONGEST_GAP_ENTRY_S = 10.0  # a longer gap is journalled in parts, so that a run that ends inside it still shows it
 
 
@@ -123,7 +122,7 @@ class ApsuArray:
         if not box.problem:
             return box.fetched
         shortest = min(other.info.capacity for other in self._boxes)
-        return max(box.fetched, newest - min(box.info.capacity, shortest + self._samples(_MAX_HELD_S)))
+        return max(box.fetched, newest - min(box.info.capacity, shortest + self._samples(MAX_HELD_S)))
 
     def _merge(self, first: int, stop: int, counts: NDArray[np.int32] | None) -> tuple[bool, ...]:
         """Fill `counts` and move on to `stop`. Returns which inputs clipped."""

@@ -18,6 +18,7 @@ from drivers.errors import LinkError
 
 AHEAD_S = 2.0  # how far past the merged stream a box is fetched; the rest waits in the box, not in our memory
 _RESCUE_S = 5.0  # but samples this near to being overwritten are fetched regardless
+MAX_HELD_S = 120.0  # up to this much, which bounds our memory
 _RETRY_S, _IDLE_S = 0.2, 0.1
 
 
@@ -100,6 +101,7 @@ class Box:
     def _advance(self) -> None:
         rate_hz, first = 1e9 / self.info.period_ns, max(self.fetched, self.merged)
         endangered = self.status.newest - self.info.capacity + round(_RESCUE_S * rate_hz)
+        endangered = min(endangered, self.merged + round((MAX_HELD_S + _RESCUE_S) * rate_hz))
         self._wanted.clear()
         most = min(max(self.merged + round(AHEAD_S * rate_hz), endangered) - first, protocol.MAX_SAMPLES)
         if most <= 0 and self._wanted.wait(_IDLE_S):

@@ -1,0 +1,13 @@
+"""The doctor's findings, each fault with its remedy below it."""
+
+from acq.jsonable import Document
+
+
+def show(document: Document) -> None:
+    width = max(len(found["check"]) for found in document["checks"])
+    for found in document["checks"]:
+        status = "ok" if found["status"] == "ok" else found["status"].upper()
+        print(f"{status:<7}  {found['check']:<{width}}  {found['detail']}")
+        if found["remedy"]:
+            print(f"{'':<{width + 9}}  To mend it: {found['remedy']}")
+    print(f"\n{document['quality']['verdict']}")
