@@ -5,7 +5,6 @@ python -m benchmarks.survey [--points 38] [--seconds 20] [--seeds 0] [--independ
 
 import argparse
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,6 @@ from hardware_sim.survey_bench import SurveyBench, route
 from tests.support.surveys import MAPPED, errors, stacks_needed, true_hiss, walk_survey
 
 BETWEEN_POINTS_S = 6.0  # ranging, and a walker who runs
-CLEAR_SPIKES = 5.0  # times the residual
 MOST_STACKS = 100
 
 
@@ -32,25 +30,25 @@ def survey(seed, points, seconds, independence, folder):
     rows, advice = document["points"], document["advice"]
     print(f"seed {seed}: {len(rows)} points, {sum(bool(row['flags']) for row in rows)} flagged")
     print(f"  the reference changed {document['reference_change']:.1f} times")
-    (corrected, truths), (measured, _) = (
-        errors(bench, document, ends_s, seconds, w) for w in ("corrected", "measured")
-    )
+    corrected, measured = errors(bench, path, document, ends_s, seconds)
     for key in MAPPED:
-        print(f"  {key}: {rms(corrected[key])} RMS from the truth; {rms(measured[key])} uncorrected")
-    clear = np.array([truth["spike_amplitude"] > CLEAR_SPIKES * truth["rms_residual"] for truth in truths])
-    print(
-        f"  spike_amplitude at the {clear.sum()} points where it is clear: {rms(corrected['spike_amplitude'][clear])}"
-    )
-    order = np.argsort([true_hiss(bench, spot, ends_s[-1]) for spot in bench.tour]).tolist()
+        print(
+            f"  {key}: {rms(corrected[key])} RMS from the truth; {rms(measured[key])} uncorrected; worst {np.abs(corrected[key]).max():.0%}"
+        )
+    hiss = [true_hiss(bench, spot, ends_s[-1]) for spot in bench.tour]
+    order = np.argsort(hiss).tolist()
     best = [row["name"] for row in rows].index(advice["name"])
-    print(f"  {advice['name']} is recommended, and is truly number {order.index(best) + 1} from the quietest")
+    print(
+        f"  {advice['name']} is recommended: truly number {order.index(best) + 1}, at {hiss[best] / min(hiss):.2f} of the least"
+    )
     for key, fit in document["line_sources"].items():
         told = "" if fit["convincing"] else ", not convincing"
         print(f"  {key} falls as r^-{fit['exponent']:.2f} from a line that bears {fit['bearing_deg']:.0f}{told}")
     for at in dict.fromkeys([best, order[points // 4], order[points // 2]]):
         if (stacks := rows[at]["advice"]["stacks"]) <= MOST_STACKS or at == best:
-            later = replace(landscape, start_s=ends_s[-1])
-            needed = stacks_needed(later, bench.tour[at], folder, stacks, document["target"]["noise_nv"])
+            needed = stacks_needed(
+                landscape, ends_s[-1], bench.tour[at], folder, stacks, document["target"]["noise_nv"]
+            )
             print(f"  {rows[at]['name']}: {stacks} stacks predicted, {needed:.1f} needed, ratio {stacks / needed:.2f}")
 
 

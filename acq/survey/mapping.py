@@ -1,6 +1,7 @@
 """A mapping survey's results as JSON, and its maps."""
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -25,7 +26,7 @@ _MOST_NAMED = 8
 def map_document(points: Sequence[Point], terms: Terms, line: Sequence[Place] = ()) -> Document:
     """`points` are in the order they were measured. `line` is two places on a known powerline or fence."""
     frame = Frame([*(point.place for point in points if point.place), *line])
-    stations = stations_of(points, frame)
+    stations = stations_of(points, frame, terms)
     channel = next((point.channels[0] for point in points if point.channels), None)
     history = [station.gauges["density"] for station in stations if "density" in station.gauges]
     rows = [_row(station, frame, terms, history[-1] / history[0] if history else 1.0) for station in stations]
@@ -51,9 +52,10 @@ def map_document(points: Sequence[Point], terms: Terms, line: Sequence[Place] = 
 def _plan(station: Station, terms: Terms, sar: float) -> Document | None:
     """At a time whose source amplitude ratio is `sar`."""
     levels, corrected = station.levels, station.corrected
-    if not (levels and corrected and corrected.stacking_density):
+    if not (levels and corrected and corrected.field_density):
         return None
-    density = corrected.stacking_density * (sar if corrected.sar["density"] else 1.0)
+    field_density = corrected.field_density * (sar if corrected.sar["density"] else 1.0)
+    density = math.hypot(field_density, terms.own_density(station.point.channels[0]))
     return terms.plan(station.point.channels[0], density, levels.stacking_exponent, levels.coherence)
 
 
@@ -148,7 +150,7 @@ def _advise(document: Document, stations: Sequence[Station], terms: Terms, histo
         """A point with no position, or no correction, is the best only if there is no other."""
         station = stations[index]
         assert station.corrected
-        level = station.scale * (station.corrected.stacking_density or station.corrected.residual)
+        level = station.scale * (station.corrected.field_density or station.corrected.residual)
         return station.at_m is None, not station.gauges, level
 
     if not (ranked := sorted((index for index, station in enumerate(stations) if station.corrected), key=noise)):

@@ -1,13 +1,13 @@
 """A survey's points, each placed, checked and corrected for time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from acq.formats.recordings import Channel
 from acq.survey.places import FARTHEST_M, Frame, Place
-from acq.survey.terms import unit_of
+from acq.survey.terms import Terms, unit_of
 from dsp.arrays import Real
 from dsp.survey.correction import Corrected, correct, first_gauges, gauges, other_sources
 from dsp.survey.meter import Levels, Measurement
@@ -44,20 +44,26 @@ class Station:
         return unit_of(self.point.channels[0])[1]
 
 
-def stations_of(points: Sequence[Point], frame: Frame) -> list[Station]:
-    stations = [_station(point, frame) for point in points]
+def stations_of(points: Sequence[Point], frame: Frame, terms: Terms) -> list[Station]:
+    stations = [_station(point, frame, terms) for point in points]
     _drop_strays(stations)
     _drop_deaf(stations)
     then = first_gauges([station.gauges for station in stations])
     for station in stations:
         if station.levels and (measurement := station.point.measurement):
-            station.corrected = correct(station.levels, station.gauges, then)
+            levels, own_density = station.levels, terms.own_density(station.point.channels[0])
+            if "spikes" in station.gauges and (gain := measurement.likeness.spike_gain):
+                # Only the largest were found, and the hiss made them larger.
+                levels = replace(
+                    levels, spike_amplitude=gain * station.gauges["spikes"] / unit_of(station.point.channels[1])[1]
+                )
+            station.corrected = correct(levels, station.gauges, then, own_density)
             if station.gauges:
                 station.other_sources = other_sources(measurement.likeness, station.levels.coherence)
     return stations
 
 
-def _station(point: Point, frame: Frame) -> Station:
+def _station(point: Point, frame: Frame, terms: Terms) -> Station:
     station = Station(point, dict(point.flags), at_m=frame.metres(point.place) if point.place else None)
     if point.place is None:
         station.flags["no_fix"] = "it has no position, so it is not on the maps; type one in"
@@ -67,7 +73,7 @@ def _station(point: Point, frame: Frame) -> Station:
     station.flags |= rover.flags
     station.levels = rover.levels if rover.usable else None
     if others and others[0].usable and others[0].levels:
-        found = gauges(others[0].levels, point.measurement.duration_s)
+        found = gauges(others[0].levels, point.measurement.duration_s, terms.own_density(point.channels[1]))
         station.gauges = {kind: level * unit_of(point.channels[1])[1] for kind, level in found.items()}
     elif rover.usable:
         cause = f"is {' and '.join(others[0].flags).replace('_', ' ')}" if others else "is missing"

@@ -78,6 +78,11 @@ class Terms:
             "warnings": warnings,
         }
 
+    def own_density(self, channel: Channel) -> float:
+        """The amplifier's noise, in the recording's units."""
+        volts = 1e-9 * self.target.electronics_nv_per_rthz / self.density_gain(channel)
+        return volts / channel.volts_per_unit if channel.volts_per_unit else 0.0
+
     def density_gain(self, channel: Channel) -> float:
         """What undoes the analogue low-pass at the Larmor frequency."""
         corner_hz, order = channel.low_pass or (math.inf, 1)

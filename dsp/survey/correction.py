@@ -12,6 +12,7 @@ from dsp.survey.likeness import Likeness
 from dsp.survey.meter import Levels
 
 _FEWEST_SPIKES = 3
+_LEAST_FIELD = 0.3  # of the density; less cannot be told from an error in the amplifier's
 _ALIKE = {"harmonics": 0.6, "spikes": 0.5, "residual": 0.15}  # unrelated harmonics reach about 0.3 by chance
 
 
@@ -24,18 +25,24 @@ class Corrected:
     spike_amplitude: float
     residual: float
     density: float | None
-    stacking_density: float | None
+    field_density: float | None
     sar: dict[str, float | None]  # per kind; None where the reference shows none of it, and the level is as measured
 
 
-def gauges(reference: Levels, duration_s: float) -> dict[str, float]:
+def field_density(levels: Levels, own_density: float) -> float | None:
+    """The stacking density less the amplifier's own, which follows no source."""
+    total = levels.stacking_density
+    return total and math.sqrt(max(total**2 - own_density**2, (_LEAST_FIELD * total) ** 2))
+
+
+def gauges(reference: Levels, duration_s: float, own_density: float) -> dict[str, float]:
     """The reference's level of each kind of noise that it shows well enough to go by."""
     spiky = reference.spikes_per_s * duration_s > _FEWEST_SPIKES - 0.5
     found = {
         "harmonics": reference.harmonics,
         "spikes": reference.spike_amplitude if spiky else 0.0,
         "residual": reference.residual,
-        "density": reference.stacking_density,
+        "density": field_density(reference, own_density),
     }
     return {kind: level for kind, level in found.items() if level}
 
@@ -45,7 +52,7 @@ def first_gauges(series: Sequence[dict[str, float]]) -> dict[str, float]:
     return {kind: level for found in reversed(series) for kind, level in found.items()}
 
 
-def correct(levels: Levels, now: dict[str, float], then: dict[str, float]) -> Corrected:
+def correct(levels: Levels, now: dict[str, float], then: dict[str, float], own_density: float) -> Corrected:
     """`now` and `then` are the reference's gauges while `levels` were measured, and at T0."""
     sar = {kind: now[kind] / then[kind] if kind in now else None for kind in (*_ALIKE, "density")}
     harmonics, spikes, residual, density = (1 / (ratio or 1.0) for ratio in sar.values())
@@ -57,7 +64,7 @@ def correct(levels: Levels, now: dict[str, float], then: dict[str, float]) -> Co
         spike_amplitude=levels.spike_amplitude * spikes,
         residual=levels.residual * residual,
         density=levels.density and levels.density * density,
-        stacking_density=levels.stacking_density and levels.stacking_density * density,
+        field_density=(field := field_density(levels, own_density)) and field * density,
         sar=sar,
     )
 

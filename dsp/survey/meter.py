@@ -212,4 +212,4 @@ def measure(
         comparison.add(splits, piece.recorded.shape[1] / sample_rate_hz)
         total += piece.recorded.shape[1]
     results = (tally.result(total, comparison.coherence(index), gaps_expected) for index, tally in enumerate(tallies))
-    return Measurement(total / sample_rate_hz, tuple(results), comparison.likeness())
+    return Measurement(total / sample_rate_hz, tuple(results), comparison.likeness(band))

@@ -25,6 +25,7 @@ class Split:
     residual: float
     peaks: Real  # of each spike
     spike_spans: list[list[int]]
+    without_harmonics: Real  # the samples, with 0 where missing
     gap_share: float  # lost to spikes
     supplies: list[tuple[float, float]]  # fundamental (Hz) and power
     tones_hz: list[float]
@@ -80,6 +81,7 @@ def split(
         residual=float(floor if band_hz else floor + np.mean(tones[present] ** 2)),
         peaks=np.array([np.abs(bursts[first:stop]).max() for first, stop in spans]),
         spike_spans=spans,
+        without_harmonics=left * present,
         gap_share=float(gap_share),
         supplies=[(supply.fundamental_hz, float(supply.waves[0].var())) for supply in parts.supplies],
         tones_hz=tones_hz,

@@ -1,9 +1,13 @@
 """A crew on the survey bench, and the truth that it should find."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.signal import correlate
 
 from acq.modes.follower import process_run
 from acq.modes.request import RunRequest
+from acq.store.reader import RunReader
 from hardware_sim.bench import Bench
 from hardware_sim.site.ground import CurveGround
 from hardware_sim.site.landscape import Pickup
@@ -36,9 +40,19 @@ def walk_survey(bench, data_dir, duration_s, target=TARGET):
     return run.writer.path, ends_s
 
 
-def true_levels(bench, spot, end_s, duration_s):
+def first_point_start_s(bench, path, end_s, duration_s):
+    """The bench's own time of the first point's first sample, found by matching the reference's first 0.2 s."""
+    with RunReader(path) as run:
+        first = run.entries("noise")[0].data["noise_first_sample"]
+        heard = np.nan_to_num(run.samples(first, first + RATE_HZ // 5, [1])[0])
+    grid = Grid(1 / RATE_HZ, 0, round((end_s - duration_s + 1) * RATE_HZ))
+    hiss = bench.pickup.kinds(grid, [bench.reference_m])[2, 0]
+    return np.argmax(correlate(hiss, heard, "valid")) / RATE_HZ
+
+
+def true_levels(bench, spot, start_s, duration_s):
     """What each kind of noise, alone, would have put into a loop at this spot during that time, in nV/m2."""
-    grid = Grid(1 / RATE_HZ, round((end_s - duration_s) * RATE_HZ), round(duration_s * RATE_HZ))
+    grid = Grid(1 / RATE_HZ, round(start_s * RATE_HZ), round(duration_s * RATE_HZ))
     harmonics, spikes, hiss = 1e9 / AREA_M2 * bench.pickup.kinds(grid, [spot])[:, 0]
     residual = np.hypot(hiss.std(), 1e9 / AREA_M2 * ELECTRONICS_V_PER_RTHZ * (RATE_HZ / 2) ** 0.5)
     ringing = np.flatnonzero(spikes)
@@ -57,15 +71,21 @@ def true_hiss(bench, spot, t_s):
     return float(np.linalg.norm(parts))
 
 
-def errors(bench, document, ends_s, duration_s, which="corrected"):
-    """Per level, each point's relative error against the truth while the first point was measured, and that truth."""
-    truths = [true_levels(bench, spot, ends_s[0], duration_s) for spot in bench.tour]
-    pairs = list(zip(document["points"], truths, strict=True))
-    return {key: np.array([point[which][key] / truth[key] - 1 for point, truth in pairs]) for key in MAPPED}, truths
+def errors(bench, path, document, ends_s, duration_s):
+    """Each point's relative error, corrected and as measured, against the truth while the first was measured."""
+    start_s = first_point_start_s(bench, path, ends_s[0], duration_s)
+    pairs = list(
+        zip(document["points"], (true_levels(bench, at, start_s, duration_s) for at in bench.tour), strict=True)
+    )
+    return (
+        {key: np.array([point[which][key] / truth[key] - 1 for point, truth in pairs]) for key in MAPPED}
+        for which in ("corrected", "measured")
+    )
 
 
-def stacks_needed(landscape, spot, data_dir, stacks, target_nv, moments=2):
-    """Sounds this spot with a 50 m loop and this many stacks, and scales that by how far the noise missed the target."""
+def stacks_needed(landscape, at_s, spot, data_dir, stacks, target_nv, moments=2):
+    """Sounds this spot with a 50 m loop, and scales its stacks by how far the noise missed the target."""
+    landscape = replace(landscape, day_s=1e6 * landscape.day_s, start_s=1e6 * at_s)  # the loads stay as they were then
     noise = [Pickup(landscape, lambda _loop, _t_s: spot, 50.0, turns=1), Floor(1, ELECTRONICS_V_PER_RTHZ)]
     settings = {"moments_as": [1.0 + k for k in range(moments)], "stacks": stacks, "noise_s": 0.0, "recovery_s": 1.05}
     site = Site(landscape.seed, ground=CurveGround(), noise=noise)
