@@ -63,7 +63,7 @@ class _Schema:
         if isinstance(value, dict):
             known, respelt = {key.lower(): key for key in self._keys(nodes)}, {}
             for typed, item in value.items():
-                key = known.get(str(typed).lower(), typed)
+                key: str = known.get(str(typed).lower()) or typed
                 if key in respelt:
                     raise InputError(f"{self._source}: {_dotted((*place, key))} is given twice; remove one")
                 respelt[key] = self.respell(item, self._under(nodes, key), (*place, key))

@@ -34,7 +34,7 @@ class Struct:
 
     def structs(self, name: str) -> list["Struct"]:
         found = self.fields.get(name)
-        items = found if isinstance(found, list) else [found]
+        items: list[Any] = found if isinstance(found, list) else [found]
         if not items or not all(isinstance(item, dict) for item in items):
             raise self.complain(name, "is missing")
         places = [f"({at})" for at in range(1, len(items) + 1)] if len(items) > 1 else [""]
@@ -110,7 +110,8 @@ def _too_large(path: Path, size: int) -> InputError:
 
 def _check(path: Path, file: BinaryIO, order: str, wanted: Callable[[str], object]) -> list[str]:
     """The names of all variables, once those that are wanted have proved to be as large as they say."""
-    names, total, end = [], 0, path.stat().st_size
+    names: list[str] = []
+    total, end = 0, path.stat().st_size
     while (start := file.tell()) < end:
         kind, stored = struct.unpack(f"{order}II", file.read(8))
         if start + 8 + stored > end or kind not in (_MATRIX, _COMPRESSED):

@@ -1,4 +1,4 @@
-"""Reads `.npz` files a row at a time, checking shapes before allocating anything."""
+"""Reads and writes `.npz` files a row at a time, checking shapes before allocating anything."""
 
 import contextlib
 import math
@@ -11,9 +11,10 @@ from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from acq.errors import InputError
+from dsp.arrays import Real
 
 ZIP_MAGIC = b"PK"
 MAX_ROW_BYTES = 1 << 30
@@ -90,3 +91,19 @@ class ArrayFile:
             if min(shape, default=0) < 0 or math.prod(shape) * kind.itemsize > archive.getinfo(f"{key}.npy").file_size:
                 raise self.complain(f"{key} is truncated: it claims shape {shape}; copy or write it again")
             yield stream, shape, fortran, kind
+
+
+def write_streamed(archive: zipfile.ZipFile, key: str, shape: tuple[int, ...], rows: Iterator[Real]) -> int:
+    """Writes an array a piece at a time, and counts its NaN."""
+    gaps = 0
+    with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+        npy.write_array_header_1_0(member, {"descr": "<f8", "fortran_order": False, "shape": shape})
+        for row in rows:
+            gaps += int(np.isnan(row).sum())
+            member.write(row.astype("<f8").tobytes())
+    return gaps
+
+
+def write_array(archive: zipfile.ZipFile, key: str, values: ArrayLike) -> None:
+    with archive.open(f"{key}.npy", "w") as member:
+        np.save(member, values)

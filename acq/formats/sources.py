@@ -46,7 +46,7 @@ class DecayFile:
     format: str = "npz"
     options: Document = field(default_factory=dict)  # every option of the format, as it was applied
     processing: Document = field(default_factory=dict)  # settings that the file asks for in place of the defaults
-    name: str = ""  # as the operator gave it
+    name: str = ""  # where the file holds one other than its own
 
     def decays(self) -> "DecayFile":
         return self

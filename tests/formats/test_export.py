@@ -19,8 +19,11 @@ from acq.formats.sources import DecayFile, open_decays
 from acq.store.reader import RunReader
 from acq.store.writer import RunWriter
 from dsp.fid.records import Geometry, Record
+from hardware_sim.bench import Bench
+from hardware_sim.site.site import Site
 from tests.support.cli import document, refusal, spinwell
 from tests.support.decays import Truth, array_file, times
+from tests.support.rigs import engine_on, run_to_end
 from tests.support.vendor_files import made_up, write_numis
 
 KEYS = ("amplitude_nv", "t2star_s", "frequency_hz", "phase_rad")
@@ -114,6 +117,27 @@ def test_hdf5_holds_a_run_s_every_count_and_its_journal(bench_run, tmp_path):
         results = json.loads(file["results"][()])
     assert results["moments"] == document("process", bench_run)["moments"] == document("process", out)["moments"]
     assert open_decays(out).site == open_decays(bench_run).site != {}
+
+
+def test_runs_of_other_kinds_export_too(tmp_path):
+    settings = {"sequences": [{"periods": 200}], "currents_a": [20, 40], "train_s": 3, "noise_s": 0}
+    with Bench(Site(seed=1), 10) as bench, engine_on(bench, tmp_path) as engine:
+        trains = run_to_end(engine, settings, "steady_state").writer.path
+        noise = run_to_end(engine, {}, "noise_check").writer.path
+    expected, arrays = document("process", trains)["trains"], exported(trains, "npz", tmp_path)
+    windows = [window for train in expected for window in train["windows"]]
+    assert [float(row["sd_nv"]) for row in rows_of(exported(trains, "csv", tmp_path))] == [w["sd_nv"] for w in windows]
+    found = [window for train in document("process", arrays)["trains"] for window in train["windows"]]
+    assert len(found) == len(windows) > 1
+    for ours, theirs in zip(found, windows, strict=True):
+        assert ours["amplitude_nv"] == pytest.approx(theirs["amplitude_nv"], abs=2 * theirs["sd_nv"])
+    with h5py.File(exported(arrays, "hdf5", tmp_path)) as file:
+        assert np.array_equal(file["raw/trains"], np.load(arrays)["trains"])
+    assert "hdf5 or csv" in refusal("export", trains, "--to", "mrsd", "--out", tmp_path / "a.mrsd")
+    with h5py.File(exported(noise, "hdf5", tmp_path, "--overwrite")) as file:
+        assert file["raw/counts"].shape[1] > 0
+        assert json.loads(file["results"][()]) == document("process", noise)
+    assert rows_of(exported(noise, "csv", tmp_path, "--overwrite"))
 
 
 def test_rejected_records_are_left_out_but_stay_in_the_raw_data(bench_run, tmp_path):

@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import IO
 
 import numpy as np
-from numpy.lib import format as npy
 
+from acq.formats.export import trains
 from acq.formats.export.job import Job
+from acq.formats.npz import write_array, write_streamed
+from acq.formats.readers.run_file import RunFile
 from dsp.arrays import DataError, Real, Samples
 from dsp.fid.records import Geometry
 
@@ -32,6 +34,9 @@ class _Spooled:
 
 
 def write(job: Job, path: Path) -> None:
+    if isinstance(job.source, RunFile) and not job.decays_if_any:
+        trains.write(job, path)
+        return
     geometry = job.decays.geometry
     with tempfile.TemporaryFile(dir=path.parent) as spool, zipfile.ZipFile(path, "w") as archive:
         stacks, channels = _spool(job, spool)
@@ -47,10 +52,10 @@ def write(job: Job, path: Path) -> None:
                     yield np.load(spool) if noise else shaper.shaped(samples_v, record)
                 yield from [np.full((channels, samples), np.nan)] * (shape[1] - len(stack))
 
-        gaps = _stream(archive, "records", (*shape, shaper.samples), rows(shaper.samples, False))
+        gaps = write_streamed(archive, "records", (*shape, shaper.samples), rows(shaper.samples, False))
         noise_shapes = {record.noise_shape for record in every}
         if len(noise_shapes) == 1 and (noise_shape := noise_shapes.pop()) and not geometry.demodulated:
-            gaps += _stream(archive, "noise", (*shape, noise_shape[1]), rows(noise_shape[1], True))
+            gaps += write_streamed(archive, "noise", (*shape, noise_shape[1]), rows(noise_shape[1], True))
         small = {
             "sample_rate": shaper.rate_hz,
             "transmit_frequency": geometry.transmit_frequency_hz,
@@ -62,8 +67,7 @@ def write(job: Job, path: Path) -> None:
             small["stacks"] = [len(stack) for stack in stacks]
             job.warnings.append("NaN marks lost and clipped samples, and the records that a shorter stack lacks")
         for key, value in small.items():
-            with archive.open(f"{key}.npy", "w") as member:
-                np.save(member, np.asarray(value))
+            write_array(archive, key, value)
 
 
 def _spool(job: Job, spool: IO[bytes]) -> tuple[list[list[_Spooled]], int]:
@@ -82,17 +86,6 @@ def _spool(job: Job, spool: IO[bytes]) -> tuple[list[list[_Spooled]], int]:
     if drift_hz > _NOTABLE_DRIFT_HZ:
         job.warnings.append(f"the Larmor frequency drifted by {drift_hz:.2f} Hz, which only an hdf5 export records")
     return [stacks[moment] for moment in sorted(stacks)], channels
-
-
-def _stream(archive: zipfile.ZipFile, key: str, shape: tuple[int, ...], rows: Iterator[Real]) -> int:
-    """Writes an array a row at a time, and counts its NaN."""
-    gaps = 0
-    with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
-        npy.write_array_header_1_0(member, {"descr": "<f8", "fortran_order": False, "shape": shape})
-        for row in rows:
-            gaps += int(np.isnan(row).sum())
-            member.write(row.astype("<f8").tobytes())
-    return gaps
 
 
 class _Aligner:

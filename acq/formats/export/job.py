@@ -7,8 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from acq.errors import InputError
+from acq.formats.readers.run_file import RunFile
 from acq.formats.sources import DecayFile, HoldsDecays, NoDecays, Source
 from acq.jsonable import Document
+from acq.modes.edits import Edits
+from acq.store.reader import RunReader
 from dsp.fid.pipeline import Sounding
 
 
@@ -51,4 +54,7 @@ class Job:
 
     @property
     def name(self) -> str:
+        if isinstance(self.source, RunFile):
+            with RunReader(self.path) as run:
+                return Edits.of(run).name or self.path.name
         return (self.decays_if_any.name if self.decays_if_any else "") or self.path.resolve().name

@@ -89,7 +89,7 @@ def read_header(path: Path) -> Header:
 
 
 def _coils(table: Table, values: list[float]) -> tuple[Coil, ...]:
-    coils = []
+    coils: list[Coil] = []
     for line in range(_FIRST_COIL_LINE, _FIRST_COIL_LINE + 6 * _COILS, 6):
         if coils and line + 3 > len(values):
             break

@@ -38,7 +38,7 @@ class RunFile:
         site = {key: value for key, value in (header.get("site") or {}).items() if value is not None}
         count = len(edits.rejected)
         warnings = [f"the operator rejected {count} record{'s' * (count > 1)}"] * bool(count)
-        return DecayFile(geometry, records, site, warnings, "run", processing=edits.processing, name=edits.name)
+        return DecayFile(geometry, records, site, warnings, "run", processing=edits.processing)
 
 
 READER = Reader(
