@@ -7,10 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from acq.errors import InputError
 from acq.jsonable import Document
 from acq.survey.mapping import MAPPED, map_grids, mapped
+from dsp.arrays import Real
 
 _UNITS = {"nV/m2": "nV/m²", "V": "V", "file": "file units"}
 _HALO = [withStroke(linewidth=2, foreground="white")]
@@ -26,18 +28,25 @@ def save_maps(document: Document, path: Path) -> None:
         if maps["log10_levels"][key]:
             levels = 10 ** np.array(maps["log10_levels"][key], float)
             mesh = axes.pcolormesh(maps["east_m"], maps["north_m"], levels, norm=LogNorm(), rasterized=True)
-            figure.colorbar(mesh, ax=axes, label=f"{title} ({_UNITS[document['unit']]})", shrink=0.8)
+            figure.colorbar(
+                mesh, ax=axes, label=f"{title} ({_UNITS[document['unit']]})", shrink=0.8, **_ticks(levels)
+            ).minorticks_off()
         else:
             axes.set_title(f"{title}: none found")
         _mark(axes, document, maps)
     figure.savefig(path, dpi=120)
 
 
+def _ticks(levels: Real) -> Document:
+    wide = np.nanmax(levels) > 5 * np.nanmin(levels)
+    return {"ticks": LogLocator(subs=(1, 2, 5)) if wide else MaxNLocator(5), "format": "%.3g"}
+
+
 def _mark(axes: Axes, document: Document, maps: Document) -> None:
     for point in mapped(document["points"]):
         best, at_m = point["name"] == document["advice"]["name"], (point["east_m"], point["north_m"])
         axes.plot(*at_m, "*" if best else "o", color="white", markeredgecolor="black", markersize=18 if best else 4)
-        beside = {"xytext": (5, 5), "textcoords": "offset points", "fontsize": 7, "path_effects": _HALO}
+        beside: Document = {"xytext": (5, 5), "textcoords": "offset points", "fontsize": 7, "path_effects": _HALO}
         axes.annotate(point["name"], at_m, parse_math=False, **beside)
     (west_m, *_, east_m), (south_m, *_, north_m) = maps["east_m"], maps["north_m"]
     pad_m = 0.03 * (east_m - west_m)

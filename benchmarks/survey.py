@@ -32,15 +32,13 @@ def survey(seed, points, seconds, independence, folder):
     print(f"  the reference changed {document['reference_change']:.1f} times")
     corrected, measured = errors(bench, path, document, ends_s, seconds)
     for key in MAPPED:
-        print(
-            f"  {key}: {rms(corrected[key])} RMS from the truth; {rms(measured[key])} uncorrected; worst {np.abs(corrected[key]).max():.0%}"
-        )
+        worst, uncorrected = np.abs(corrected[key]).max(), rms(measured[key])
+        print(f"  {key}: {rms(corrected[key])} RMS from the truth, worst {worst:.0%}; {uncorrected} uncorrected")
     hiss = [true_hiss(bench, spot, ends_s[-1]) for spot in bench.tour]
     order = np.argsort(hiss).tolist()
     best = [row["name"] for row in rows].index(advice["name"])
-    print(
-        f"  {advice['name']} is recommended: truly number {order.index(best) + 1}, at {hiss[best] / min(hiss):.2f} of the least"
-    )
+    rank, excess = order.index(best) + 1, hiss[best] / min(hiss) - 1
+    print(f"  {advice['name']} is recommended: truly number {rank}, and {excess:.1%} above the quietest")
     for key, fit in document["line_sources"].items():
         told = "" if fit["convincing"] else ", not convincing"
         print(f"  {key} falls as r^-{fit['exponent']:.2f} from a line that bears {fit['bearing_deg']:.0f}{told}")

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from acq.errors import InputError
-from acq.formats.npz import ZIP_MAGIC, ArrayFile
+from acq.formats.npz import ZIP_MAGIC
+from acq.formats.npz_stretches import LongArrayFile
 from acq.formats.wav import is_wav, open_wav
 from acq.jsonable import Document
 from acq.store.reader import RunReader
@@ -18,7 +19,7 @@ from dsp.survey.piece import Piece, find_clipping
 
 PIECE_S = 2.0
 RUN_MAGIC = b"SQLite format 3"
-_MOST_PIECE_VALUES = 1 << 21
+_MOST_PIECE_VALUES, _MOST_CHANNELS = 1 << 21, 256
 _PULSE_LEAD_S, _RINGING_S = 0.002, 0.01
 _LEAST_PULSE_A = 0.1
 _HOLDS_SIGNAL = "there are no noise records, so the levels include any NMR signal"
@@ -107,6 +108,8 @@ def _numbered(count: int, volts_per_unit: float | None) -> tuple[Channel, ...]:
 
 def _wav(path: Path, piece_s: float) -> Recording:
     wav = open_wav(path)
+    if wav.channels > _MOST_CHANNELS:
+        raise InputError(f"{path}: claims {wav.channels} channels, over {_MOST_CHANNELS}; export fewer")
     rate_hz, truncated = wav.sample_rate_hz, wav.frames < wav.frames_promised
 
     def pieces() -> Iterator[Piece]:
@@ -136,7 +139,7 @@ def _cut_rows(rows: Iterator[Real], rate_hz: float, piece_s: float) -> Iterator[
 
 
 def _arrays(path: Path, piece_s: float) -> Recording:
-    file = ArrayFile(path)
+    file = LongArrayFile(path)
     key = next((key for key in ("noise", "trains") if key in file.keys), "records")
     shape, rate_hz = file.shape(key), file.scalar("sample_rate")
     if not shape or 0 in shape:
@@ -144,29 +147,28 @@ def _arrays(path: Path, piece_s: float) -> Recording:
     if key == "trains" and (len(shape) != 3 or file.shape("current") != (shape[0], shape[2])):
         raise file.complain(f"trains has shape {shape}; it must be (trains, channels, samples), like current")
 
-    def rows() -> Iterator[Real]:
-        found = (np.atleast_2d(row) for row in file.rows(key, max(0, len(shape) - 2)))
-        if key != "trains":
-            yield from found
-            return
-        ringing_s = file.scalar("dead_time", may_be_zero=True) if "dead_time" in file.keys else _RINGING_S
-        for train, current_a in zip(found, file.rows("current", 1), strict=True):
-            threshold_a = max(0.1 * np.abs(current_a).max(), _LEAST_PULSE_A)
-            yield np.where(_pulses(current_a, threshold_a, rate_hz, ringing_s + _PULSE_LEAD_S), np.nan, train)
+    if (count := math.prod(shape[-2:-1])) > _MOST_CHANNELS:
+        raise file.complain(f"{key} has shape {shape}, so {count} channels; its last axis must be the samples")
+    spans = list(cuts(0, shape[-1], rate_hz, count, piece_s))
 
-    channels = _numbered(math.prod(shape[-2:-1]), 1.0)
+    def blanked(stretches: Iterator[Real]) -> Iterator[Real]:
+        ringing_s = file.scalar("dead_time", may_be_zero=True) if "dead_time" in file.keys else _RINGING_S
+        earlier_a = np.zeros(0)  # a pulse may ring on into the next stretch
+        for samples, (current_a,) in zip(stretches, file.stretches("current", 1, spans), strict=True):
+            both_a = np.r_[earlier_a, current_a]
+            threshold_a = max(0.1 * np.abs(np.nan_to_num(both_a)).max(), _LEAST_PULSE_A)
+            yield np.where(
+                _pulses(both_a, threshold_a, rate_hz, ringing_s + _PULSE_LEAD_S)[len(earlier_a) :], np.nan, samples
+            )
+            earlier_a = current_a
+
+    def pieces() -> Iterator[Piece]:
+        stretches = file.stretches(key, count, spans)
+        return _cut_rows(blanked(stretches) if key == "trains" else stretches, rate_hz, piece_s)
+
     larmor_hz = file.scalar("transmit_frequency") if "transmit_frequency" in file.keys else None
     warnings = [_HOLDS_SIGNAL] * (key != "noise")
-    return Recording(
-        path,
-        rate_hz,
-        channels,
-        lambda: _cut_rows(rows(), rate_hz, piece_s),
-        larmor_hz,
-        False,
-        warnings,
-        key == "trains",
-    )
+    return Recording(path, rate_hz, _numbered(count, 1.0), pieces, larmor_hz, False, warnings, key == "trains")
 
 
 def _vendor(path: Path, piece_s: float) -> Recording:

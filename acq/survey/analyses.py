@@ -76,7 +76,7 @@ class CheckAnalysis:
         return noise_document("the check", self._channels, self._latest, self._terms)
 
     def view(self) -> Document:
-        return spectrum_view(self._channels[0], self._latest and self._latest.channels[0].levels)
+        return spectrum_view(self._channels[0], self._latest.channels[0].levels if self._latest else None)
 
 
 class MonitorAnalysis(CheckAnalysis):
@@ -114,8 +114,14 @@ class MapAnalysis(MonitorAnalysis):
     def document(self) -> Document:
         if self._document is None or not self._points:
             line = [Place(**place) for place in self._run.header["settings"]["line"]]
-            self._document = map_document(list(self._points.values()), self._terms, line)
+            self._document = map_document(list(self._points.values()), self._terms, line, self._origin())
         return self._document
+
+    def _origin(self) -> Place | None:
+        """The first point to get degrees, even if it was rejected since: typed metres count from it."""
+        places = (entry.data for entry in self._run.entries("noise", "place") if entry.data["place"])
+        in_degrees = {data["name"]: data["place"] for data in places if "latitude_deg" in data["place"]}
+        return next((Place(**place) for place in in_degrees.values()), None)
 
     def view(self) -> Document:
         return {"maps": map_grids(self.document())}

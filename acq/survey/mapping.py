@@ -23,9 +23,11 @@ _SAME_PLACE_M, _MISCLOSURE = 5.0, 1.3
 _MOST_NAMED = 8
 
 
-def map_document(points: Sequence[Point], terms: Terms, line: Sequence[Place] = ()) -> Document:
+def map_document(
+    points: Sequence[Point], terms: Terms, line: Sequence[Place] = (), origin: Place | None = None
+) -> Document:
     """`points` are in the order they were measured. `line` is two places on a known powerline or fence."""
-    frame = Frame([*(point.place for point in points if point.place), *line])
+    frame = Frame([place for place in (origin, *(point.place for point in points), *line) if place])
     stations = stations_of(points, frame, terms)
     channel = next((point.channels[0] for point in points if point.channels), None)
     history = [station.gauges["density"] for station in stations if "density" in station.gauges]

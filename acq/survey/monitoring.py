@@ -10,7 +10,7 @@ import numpy as np
 from acq.formats.recordings import Channel
 from acq.jsonable import Document, plain
 from acq.survey.single import flag_warnings, grade, levels_document, plan_for
-from acq.survey.terms import Terms, effort, unit_of
+from acq.survey.terms import Terms, unit_of
 from dsp.survey.meter import SPECTRUM_STEP_HZ, Measurement
 
 _WINDOW = timedelta(hours=1)  # about as long as a sounding
@@ -55,7 +55,7 @@ def monitor_document(repeats: Sequence[Repeat], channels: Sequence[Channel], ter
         verdict = terms.outlook(channels[0], quiet)
         if quiet["start_utc"] != loud["start_utc"]:
             span = f"{quiet['start_utc'][11:16]} to {quiet['end_utc'][11:16]} UTC"
-            verdict = f"It was quietest from {span}. {verdict} At the loudest it needs {effort(loud)}."
+            verdict = f"It was quietest from {span}. {verdict}"
         document["quality"] = {"grade": grade(quiet), "verdict": verdict}
     elif repeats:
         document["quality"] = {"grade": "unusable", "verdict": "No measurement can be used yet."}

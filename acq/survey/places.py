@@ -35,17 +35,19 @@ class Frame:
 
     def __init__(self, places: Sequence[Place]) -> None:
         degrees = np.array([(p.longitude_deg, p.latitude_deg) for p in places if p.latitude_deg is not None])
-        self._origin = None
+        self._origin: tuple[float, float] | None = None
         if len(degrees):
             from pyproj import Geod
 
             self._earth = Geod(ellps="WGS84")
-            for self._origin in degrees:  # a mistyped first place must not bend the whole map
-                away_m = self._earth.inv(*np.broadcast_to(self._origin, degrees.shape).T, *degrees.T)[2]
-                if np.median(away_m) < FARTHEST_M:
-                    break
-            else:
-                self._origin = degrees[0]
+            # A mistyped first place must not bend the whole map.
+            longitude_deg, latitude_deg = next((at for at in degrees if self._is_among(at, degrees)), degrees[0])
+            self._origin = float(longitude_deg), float(latitude_deg)
+
+    def _is_among(self, at: Real, degrees: Real) -> bool:
+        here = np.tile(at, (len(degrees), 1))
+        away_m = self._earth.inv(here[:, 0], here[:, 1], degrees[:, 0], degrees[:, 1])[2]
+        return bool(np.median(away_m) < FARTHEST_M)
 
     def metres(self, place: Place) -> Real:
         if place.latitude_deg is None or self._origin is None:

@@ -49,7 +49,7 @@ class CheckSettings(Model):
         None, ge=500, le=5000, title="Larmor frequency (Hz)", description="Leave empty to take it from the magnetometer"
     )
     band: bool = Field(False, title="Only 150 Hz around it", description="Levels as a NUMIS would see them")
-    target: TargetSettings = Field(default_factory=TargetSettings, title="The sounding to plan for")
+    target: TargetSettings = Field(TargetSettings.model_validate({}), title="The sounding to plan for")
 
 
 class MonitorSettings(CheckSettings):

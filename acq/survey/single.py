@@ -6,7 +6,7 @@ import numpy as np
 
 from acq.formats.recordings import Channel
 from acq.jsonable import Document, plain
-from acq.survey.terms import Terms, quantity, unit_of
+from acq.survey.terms import Terms, unit_of
 from dsp.survey.advice import nearest_harmonic
 from dsp.survey.meter import SPECTRUM_STEP_HZ, ChannelResult, Levels, Measurement
 
@@ -76,7 +76,7 @@ def grade(plan: Document | None) -> str:
 
 
 def noise_document(source: str, channels: Sequence[Channel], measurement: Measurement | None, terms: Terms) -> Document:
-    document = terms.document("noise", channels[0]) | {"duration_s": 0.0, "channels": [], "advice": None}
+    document: Document = terms.document("noise", channels[0]) | {"duration_s": 0.0, "channels": [], "advice": None}
     if measurement is None:
         return document
     for channel, result in zip(channels, measurement.channels, strict=True):
@@ -95,21 +95,20 @@ def noise_document(source: str, channels: Sequence[Channel], measurement: Measur
     first, plan = document["channels"][0], plan_for(channels[0], measurement.channels[0], terms)
     document["warnings"] += flag_warnings(source, channels, measurement)
     document["warnings"] += harmonic_warnings(first["nearest_harmonic"], terms)
-    verdict = f"{_findings(first, terms)} {terms.outlook(channels[0], plan) if plan else ''}".strip()
+    verdict = _verdict(first, terms, terms.outlook(channels[0], plan) if plan else None)
     quality = {"grade": grade(plan) if first["usable"] else "unusable", "verdict": verdict}
     return dict(plain(document | {"duration_s": measurement.duration_s, "advice": plan, "quality": quality}))
 
 
-def _findings(channel: Document, terms: Terms) -> str:
+def _verdict(channel: Document, terms: Terms, outlook: str | None) -> str:
     if not channel["usable"]:
         return f"The noise cannot be judged: {' and '.join(channel['flags']).replace('_', ' ')}."
     if channel["larmor_density"] is None:
         return f"The sample rate is too low to show the noise at {terms.larmor_hz:.0f} Hz."
-    mains = "there is no mains"
+    mains = "There is no mains."
     if harmonic := channel["nearest_harmonic"]:
-        mains = f"the nearest harmonic is {harmonic['distance_hz']:.1f} Hz away"
-    density = quantity(channel["larmor_density"], channel["unit"])
-    return f"Cleaned noise at {terms.larmor_hz:.0f} Hz is {density} per root hertz, and {mains}."
+        mains = f"The nearest harmonic is {harmonic['distance_hz']:.1f} Hz from {terms.larmor_hz:.0f} Hz."
+    return f"{outlook or 'Stacks cannot be told without a scale in volts.'} {mains}"
 
 
 def spectrum_view(channel: Channel, levels: Levels | None) -> Document:

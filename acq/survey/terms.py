@@ -36,12 +36,6 @@ def unit_of(channel: Channel) -> tuple[str, float]:
     return "nV/m2", 1e9 * channel.volts_per_unit / channel.area_m2
 
 
-def quantity(value: float, unit: str) -> str:
-    """For a person, who thinks in nanovolts."""
-    value, unit = (1e9 * value, "nV") if unit == "V" else (value, unit.replace("file", "file units"))
-    return f"{float(f'{value:.3g}'):g} {unit}"
-
-
 def effort(plan: Document) -> str:
     minutes = plan["minutes"]
     time = f"{minutes / 60:,.1f} h" if minutes >= 120 else f"{math.ceil(minutes)} min"
@@ -120,10 +114,11 @@ class Terms:
         target, reference = self.target, plan["reference"]
         loop = "This loop"
         if target.loop and channel.area_m2:
-            loop = f"A {target.loop} loop" + f" of {target.turns} turns" * (target.turns > 1)
+            shape, size_m = target.loop.replace(" ", "").lower().split(":")
+            loop = f"A {size_m} m {shape}" + f" of {target.turns} turns" * (target.turns > 1)
         words = f"{loop} needs {effort(plan)} for {target.noise_nv:g} nV"
         if reference is None:
             return f"{words}."
         if reference["helps"]:
-            return f"{words}, or {effort(reference)} with a reference where the second loop lies."
-        return f"{words}; a reference where the second loop lies would not help."
+            return f"{words}, or {effort(reference)} with a reference."
+        return f"{words}; a reference would not help."

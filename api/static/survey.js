@@ -10,7 +10,7 @@ export const shownUnit = (unit) => (unit === "V" ? ["nV", 1e9] : ["nV/m²", 1]);
 export const figure = (value, factor = 1) => (value == null ? "–"
   : (factor * value).toLocaleString("en", { maximumSignificantDigits: 3, useGrouping: false }));
 
-export const effort = ({ stacks, minutes }) => `${stacks}, ${duration(60 * Math.ceil(minutes)).replace(/ 0 (s|min)$/, "")}`;
+export const effort = ({ stacks, minutes }) => `${stacks} (${duration(60 * Math.ceil(minutes)).replace(/ 0 (s|min)$/, "")})`;
 
 export const part = (root, name) => root.querySelector(`.${name}`) ?? root.appendChild(el("div", { className: name }));
 
@@ -33,7 +33,7 @@ export function planTiles(plan, { noise_nv }) {
   if (!plan?.stacks) return [];
   const { reference } = plan;
   const tiles = [[`Stacks for ${noise_nv} nV`, effort(plan)]];
-  if (reference) tiles.push([`With a reference (coherence ${reference.coherence.toFixed(2)})`, reference.helps ? effort(reference) : "no gain"]);
+  if (reference) tiles.push(["With a reference", reference.helps ? effort(reference) : "no gain"], ["Coherence", reference.coherence.toFixed(2)]);
   return tiles;
 }
 

@@ -35,7 +35,7 @@ class Comparison:
         self._larmor_hz, self._lines = larmor_hz, 0.0
         self._residual = np.zeros((_COHERENCE_BANDS, channels, channels), complex)
         self._harmonics = np.zeros((_SIGNATURE_BANDS, 2, 2), complex)
-        self._fitted_noise = np.zeros((_SIGNATURE_BANDS, 2))
+        self._fitted_noise: Real = np.zeros((_SIGNATURE_BANDS, 2))
         self._spikes = np.zeros(3, int)  # in the first loop, in the second, and in both
         self._matches = np.zeros(len(_LAGS))
         self._spike_energy = self._match_variance = 0.0
@@ -65,7 +65,7 @@ class Comparison:
         within = np.zeros(len(second), bool)
         for start, stop in spans:
             within[start:stop] = True
-        weights = np.where(within, 1.0, -np.count_nonzero(within) / max(1, np.count_nonzero(~within)))
+        weights = np.where(within, 1.0, -within.mean() / max(1 - float(within.mean()), 1e-9))
         pattern = weights * second
         self._matches += [np.roll(first, lag) @ pattern for lag in _LAGS]
         self._spike_energy += float(second @ pattern)
@@ -74,8 +74,8 @@ class Comparison:
     def coherence(self, channel: int) -> float | None:
         """Multiple coherence of a loop's residual with the others' near the Larmor frequency, less that of chance."""
         power = self._residual.diagonal(axis1=1, axis2=2).real
-        live = (power > 0).all(axis=0)
-        others = np.count_nonzero(live) - 1
+        live = np.asarray((power > 0).all(axis=0))
+        others = int(live.sum()) - 1
         if not live[channel] or others < 1 or self._lines < 3 * others:
             return None
         scale = np.sqrt(power[:, live])

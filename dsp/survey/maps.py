@@ -12,6 +12,7 @@ _NEAREST_M = 5.0  # half a survey loop
 _EXPONENTS = (0.5, 4.0)
 _SCATTER = 0.15  # in the logarithm: about what the correction for time leaves
 _OUTLIER = 3 * _SCATTER
+_CONVINCING = {"given": (0.2, 0.25), "sought": (0.11, 0.15)}  # misfit and outliers: a free line fits much by chance
 
 
 def search_radius_m(points_m: Real) -> float:
@@ -35,12 +36,12 @@ def grid_axes(points_m: Real, cells: int) -> tuple[Real, Real]:
 def inverse_distance(points_m: Real, values: Real, east_m: Real, north_m: Real, radius_m: float) -> Real:
     """Shaped (north, east), and NaN beyond `radius_m` of every point.
 
-    The weight is (1 / d - 1 / radius)^2, which fades to nothing at the radius and so draws no circles.
+    The weight is (1 / d - 1 / (2 radius))^2, which fades to nothing and so draws no circles.
     """
     distance_m = np.hypot(east_m[None, :, None] - points_m[:, 0], north_m[:, None, None] - points_m[:, 1])
-    weights = np.maximum(1 / np.maximum(distance_m, 1e-6) - 1 / radius_m, 0) ** 2
+    weights = np.maximum(1 / np.maximum(distance_m, 1e-6) - 0.5 / radius_m, 0) ** 2
     total = weights.sum(axis=2)
-    return np.asarray(weights @ values / np.where(total > 0, total, np.nan))
+    return np.asarray(weights @ values / np.where(distance_m.min(axis=2) <= radius_m, total, np.nan))
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,8 @@ def fit_line_source(points_m: Real, levels: Real, line_m: Real | None = None) ->
     intercept, exponent, residual = _power_law(distance_m, logs, rounds=20)
     outlier = np.abs(residual) > _OUTLIER
     misfit = float(np.sqrt(np.mean(residual[~outlier] ** 2))) if not outlier.all() else np.inf
-    inside = _EXPONENTS[0] < exponent[0] < _EXPONENTS[1]
+    most_misfit, most_outliers = _CONVINCING["sought" if line_m is None else "given"]
+    fits = _EXPONENTS[0] < exponent[0] < _EXPONENTS[1] and outlier.mean() <= most_outliers
     return LineSource(
         exponent=float(exponent[0]),
         level_at_100_m=float(np.exp(intercept[0])),
@@ -83,7 +85,7 @@ def fit_line_source(points_m: Real, levels: Real, line_m: Real | None = None) ->
         distance_m=distance_m,
         outlier=outlier,
         misfit=misfit,
-        convincing=bool(inside and outlier.mean() <= 0.25 and misfit < min(_SCATTER, 0.3 * logs[~outlier].std())),
+        convincing=bool(fits and misfit < min(most_misfit, 0.3 * logs[~outlier].std())),
     )
 
 

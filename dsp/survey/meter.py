@@ -129,7 +129,10 @@ class _Tally:
             stacking_density = float(np.average(np.maximum(1 - gaps, 1e-3) / densities, weights=weights) ** -0.5)
         raw_spectrum, residual_spectrum = np.sqrt(self._spectra / self._samples).astype(np.float32)
         return Levels(
-            *(float(power**0.5) for power in (raw, harmonics, spikes, residual)),
+            raw=float(raw**0.5),
+            harmonics=float(harmonics**0.5),
+            spikes=float(spikes**0.5),
+            residual=float(residual**0.5),
             spike_amplitude=float(np.median(peaks)) if len(peaks) else 0.0,
             spikes_per_s=len(peaks) * self._rate_hz / self._samples,
             gap_share=float(gap_share),

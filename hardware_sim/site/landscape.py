@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from hardware_sim.site.noise import Fence, Floor, Mains
-from hardware_sim.site.scene import Grid, Receiver, Volts, generator
+from hardware_sim.site.scene import Grid, Receiver, Source, Volts, generator
 
 _FILTER_REACH = 16
 
@@ -96,7 +96,7 @@ class Pickup:
             load = np.interp(wide.t_s, knots_s, self.landscape.load(emitter, knots_s))
             couplings_m2 = np.array([self.coupling_m2(emitter, *place_m) for place_m in places_m])
             sizes = (emitter.harmonic_v, emitter.spike_v, emitter.hiss_v_per_rthz)
-            shapes = (Mains(seed, harmonic_v=1.0), Fence(seed, spike_v=1.0), Floor(seed, 1.0))
+            shapes: tuple[Source, ...] = (Mains(seed, harmonic_v=1.0), Fence(seed, spike_v=1.0), Floor(seed, 1.0))
             for kind, size, shape in zip(volts, sizes, shapes, strict=True):
                 if size:  # one waveform per emitter, so that every loop hears the same one
                     kind += np.outer(size * couplings_m2, load * shape.render(wide, [Receiver(emitter.name)])[0])

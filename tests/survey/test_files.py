@@ -114,10 +114,21 @@ def test_plain_arrays_give_their_noise_records_or_blank_their_pulses(tmp_path):
         assert channel["rms_residual"] == pytest.approx(4e-9 * (RATE_HZ / 2) ** 0.5, rel=0.05)
 
 
-def test_memory_does_not_grow_with_the_recording(tmp_path):
-    peaks = []
-    for seconds in (4, 40):
-        wavfile.write(path := tmp_path / "a.wav", RATE_HZ, np.tile(noise(4), seconds // 4))
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("channels", [1, 3])
+def test_long_rows_of_an_array_come_back_sample_for_sample(tmp_path, order, channels):
+    records = np.random.default_rng(0).normal(size=(2, 2, channels, 47)).copy(order)
+    np.savez_compressed(tmp_path / "a.npz", records=records, sample_rate=10.0)
+    read = np.hstack([piece.recorded for piece in open_recording(tmp_path / "a.npz").pieces()])
+    assert np.array_equal(read, np.hstack(records.reshape(4, channels, 47)))
+
+
+@pytest.mark.parametrize("name", ["a.wav", "a.npz"])
+def test_memory_does_not_grow_with_the_recording(tmp_path, name):
+    peaks, path = [], tmp_path / name
+    for seconds in (4, 32):
+        wavfile.write(tmp_path / "a.wav", RATE_HZ, volts := np.tile(noise(4), seconds // 4))
+        np.savez(tmp_path / "a.npz", records=volts[None, None, None], sample_rate=RATE_HZ)
         tracemalloc.start()
         document("noise", path)
         peaks.append(tracemalloc.get_traced_memory()[1])

@@ -110,7 +110,7 @@ def test_an_operator_maps_from_the_dashboard_and_types_what_the_gps_missed(page,
         page.fill("#point-second", "120,5")
         page.click("#place-point")
         expect(page.locator("#survey-advice")).to_contain_text("<b>oak</b>")
-        for words in ("N", "50 m"):
+        for words in ("▲N", "50 m"):
             expect(page.locator("#map-rms_residual .annotation-text").get_by_text(words, exact=True)).to_be_attached()
         survey = f"/runs/{run_id}/survey"
         assert (
@@ -133,6 +133,12 @@ def test_an_operator_maps_from_the_dashboard_and_types_what_the_gps_missed(page,
         )
         assert first == pytest.approx([9.7, 52.9], abs=3e-5)
         assert second[1] - first[1] == pytest.approx(120.5 / 111_280, rel=0.01)
+
+        gate = http.get(f"/runs/{run_id}/records").json()[0]["number"]
+        assert http.post(f"/runs/{run_id}/records/{gate}/reject", json={"reason": "a tractor"}).is_success
+        assert [
+            each["geometry"]["coordinates"] for each in http.get(f"{survey}/levels.geojson").json()["features"]
+        ] == [second]
 
         http.post("/runs", json={"mode": "noise_monitor", "settings": settings | {"every_s": 6, "repeats": 2}})
         expect(page.locator("#waterfall .hm image")).to_be_attached()

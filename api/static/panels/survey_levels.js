@@ -4,7 +4,7 @@ import { KINDS, downloads, effort, figure, harmonicTiles, logAxis, part, planTil
 
 const check = { topic: "results", kinds: ["noise"] };
 const monitor = { topic: "results", kinds: ["noise_monitor"] };
-const clock = (utc) => new Date(utc).toLocaleTimeString([], { hour: "2-digit", minute: "2-digit" });
+const clock = (utc) => new Date(utc).toLocaleTimeString([], { hour: "2-digit", minute: "2-digit", hourCycle: "h23" });
 const TIME_AXIS = { title: "Local time", type: "date" };
 
 /** Plotly knows no time zones, so it is given the local time as if it were UTC. */

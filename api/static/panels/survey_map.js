@@ -55,7 +55,7 @@ function mapMarks({ east_m, north_m, bar_m }) {
     shapes: [bar(colour("card"), 8), bar(colour("ink"), 4)],
     annotations: [
       { ...tag, x: x0 + bar_m, y, xanchor: "left", xshift: 4, text: `${bar_m} m`, showarrow: false },
-      { ...tag, x: east_m.at(-1) - pad, y: north_m.at(-1) - pad / 2, ax: 0, ay: 36, text: "N", arrowhead: 2, arrowwidth: 2, arrowcolor: colour("ink") },
+      { ...tag, x: east_m.at(-1) - pad, y: north_m.at(-1) - pad / 2, yanchor: "top", text: "▲<br>N", showarrow: false, borderpad: 3 },
     ],
   };
 }
@@ -103,11 +103,11 @@ const fallPanel = (key, index) => ({
     };
     const distances = fit.points.map((point) => point.distance_m);
     const ends = [Math.min(...distances), Math.max(...distances)];
-    const law = line(`1 / r^${fit.exponent.toFixed(1)}`, ends, ends.map((r) => factor * fit.level_at_100_m * (r / 100) ** -fit.exponent), "orange");
+    const law = line(`1 / r<sup>${fit.exponent.toFixed(1)}</sup>`, ends, ends.map((r) => factor * fit.level_at_100_m * (r / 100) ** -fit.exponent), "orange");
     const traces = [marks("Points", false, "blue"), marks("Left out", true, "faint", { symbol: "circle-open" }), law];
     plot(part(root, "curve"), traces.filter(({ x }) => x.length), logAxis("Distance (m)", distances), logAxis(`Level (${shown})`, fit.points.map(level)));
     part(root, "faint").textContent = !fit.convincing ? "This line does not explain the levels."
-      : `The line ${fit.line_given ? "given" : "found"} bears ${fit.bearing_deg.toFixed(0)}°.`;
+      : `The line ${fit.line_given ? "given" : "found"} bears ${fit.bearing_deg.toFixed(0)}° through ${Math.round(fit.east_m)} m east, ${Math.round(fit.north_m)} m north.`;
     return true;
   },
 });
@@ -138,7 +138,7 @@ export default [
       if (latitude_deg !== null) place = `${latitude_deg.toFixed(5)}, ${longitude_deg.toFixed(5)}`;
       fill(root, [advice, reference_change], () => [figures([
         ["Quietest point", name], ["Its position", place], ["Next best", next_best.join(", ") || null], ...planTiles(advice, target),
-        ["Stacks at the survey's best and worst time", stacks_range?.join(" to ")], ...harmonicTiles(advice.nearest_harmonic),
+        ["Stacks as loads varied", stacks_range?.join(" to ")], ...harmonicTiles(advice.nearest_harmonic),
       ])]);
       return true;
     },
