@@ -3,6 +3,7 @@
 import math
 
 from acq.rig import Rig
+from acq.rig.digitizers import Wiring
 from drivers.roles.digitizer import Digitizer
 from drivers.roles.transmitter import Transmitter
 from drivers.transmitters.dialects import DIALECTS
@@ -12,7 +13,8 @@ from drivers.transmitters.scpi import VisaLink
 
 def digitizer(rig: Rig) -> Digitizer:
     peak_a = rig.transmitter.max_current_a if rig.transmitter else math.inf
-    return rig.digitizer.driver({index: peak_a * abs(rig.channels[index].gain) for index in rig.inputs("current")})
+    peaks_v = {index: peak_a * abs(rig.channels[index].gain) for index in rig.inputs("current")}
+    return rig.digitizer.driver(Wiring(peaks_v, rig.inputs("reference")))
 
 
 def transmitter(rig: Rig) -> Transmitter | None:

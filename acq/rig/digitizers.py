@@ -1,7 +1,9 @@
 """The `[digitizer]` table of a rig file."""
 
+import itertools
 import math
 import re
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
@@ -13,6 +15,14 @@ from drivers.roles.digitizer import Digitizer
 
 _ADDRESS = re.compile(r"(?:\[(?P<v6>[0-9A-Fa-f:.]+)\]|(?P<host>[\w.-]+)):(?P<port>\d{1,5})", re.ASCII)
 _MONITOR_HEADROOM = 1.2  # so that a current over the limit is still measured
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """What a digitizer's driver must know of the channels, by their index."""
+
+    monitor_peaks_v: dict[int, float]  # the most that each current monitor can give
+    references: list[int]
 
 
 def _volts_or_auto(value: Any) -> Any:
@@ -36,13 +46,13 @@ class PicoScopeConfig(Model):
     def inputs(self) -> int:
         return 2
 
-    def driver(self, monitor_peaks_v: dict[int, float]) -> Digitizer:
+    def driver(self, wiring: Wiring) -> Digitizer:
         """A current monitor is silent between pulses, so its "auto" range comes from the most that it can give."""
         from drivers.digitizers.picoscope import RANGES_V, PicoScope4262
         from drivers.digitizers.ranges import smallest_range_v
 
         ranges_v = list(self.ranges_v)
-        for index, peak_v in monitor_peaks_v.items():
+        for index, peak_v in wiring.monitor_peaks_v.items():
             if ranges_v[index] == "auto":
                 ranges_v[index] = smallest_range_v(RANGES_V, _MONITOR_HEADROOM * peak_v)
         return PicoScope4262(self.sample_rate_hz, (ranges_v[0], ranges_v[1]), self.serial, self.library, self.max_lag_s)
@@ -65,10 +75,6 @@ class BoxConfig(Model):
             raise ValueError("inputs must list at least one input, and none twice")
         return self
 
-    def parsed(self) -> BoxAddress:
-        host, _, port = self.address.rpartition(":")
-        return BoxAddress(host.strip("[]"), int(port), self.inputs)
-
 
 class ApsuConfig(Model):
     model: Literal["apsu"]
@@ -82,8 +88,13 @@ class ApsuConfig(Model):
     def inputs(self) -> int:
         return sum(len(box.inputs) for box in self.boxes)
 
-    def driver(self, monitor_peaks_v: dict[int, float]) -> Digitizer:
-        addresses = [box.parsed() for box in self.boxes]
+    def driver(self, wiring: Wiring) -> Digitizer:
+        """Only a box of references is dispensable: no pulse may be fired with nothing to measure it."""
+        addresses, indices = [], itertools.count()
+        for box in self.boxes:
+            host, _, port = box.address.rpartition(":")
+            dispensable = {next(indices) for _ in box.inputs} <= set(wiring.references)
+            addresses.append(BoxAddress(host.strip("[]"), int(port), box.inputs, dispensable))
         return ApsuArray(addresses, self.sample_rate_hz, self.timeout_s, self.max_time_error_s, self.give_up_s)
 
 

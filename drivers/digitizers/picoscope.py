@@ -117,6 +117,8 @@ class PicoScope4262:
         return self._ranges.settled()
 
     def _read(self) -> list[Block]:
+        if self._ranges.wanted_v != self._ranges.present_v:
+            self._restart("the range was changed")
         for _ in range(_CATCH_UP_POLLS):
             if not (self._poll() and self._pace.behind):
                 break
@@ -129,8 +131,6 @@ class PicoScope4262:
         self._held, self._counted_at = [], self._heard_at
         for block in blocks:
             self._ranges.watch(block, self.sample_rate_hz)
-        if self._ranges.wanted_v != self._ranges.present_v:
-            self._restart("the range was changed")
         return blocks
 
     def _poll(self) -> int:

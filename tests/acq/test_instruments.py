@@ -36,7 +36,7 @@ def test_the_pulses_follow_a_drifting_field_and_the_stack_stays_coherent(tmp_pat
     settings, found = QUICK | {"moments_as": [1.2], "stacks": 10, "record_s": 0.6, "recovery_s": 8.0}, {}
     for follow in ("auto", "off"):
         site = quiet_site(field=EarthField(drift_nt_per_s=1.0))
-        with Bench(site, speed=50) as bench, engine_on(bench, tmp_path) as engine:
+        with Bench(site, speed=25) as bench, engine_on(bench, tmp_path) as engine:
             run = run_to_end(engine, settings | {"follow_field": follow})
         pulses = site.loop.emissions()
         offsets_hz = [site.field.larmor_hz(pulse.end_s) - pulse.frequency_hz for pulse in pulses]

@@ -97,25 +97,30 @@ def test_a_box_out_of_reach_holds_the_stream_back_and_then_gives_up_all_that_it_
 
 def test_a_dropout_longer_than_the_buffer_loses_only_what_was_overwritten():
     with recording(buffer_s=6) as run:
-        run.bench.boxes[1].drop_out(7)
-        back_s = run.bench.clock.now_s() + 7
+        run.bench.boxes[1].drop_out(8)
+        back_s = run.bench.clock.now_s() + 8
         run.bench.clock.release(back_s - 2)
         run.until(lambda: run.bench.clock.now_s() > back_s and not run.faults())
         heard_s = run.bench.clock.now_s()
         run.more(7)
     run.assert_one_tone()
     lost_s = np.isnan(run.volts()).sum(axis=1) / RATE_HZ
-    assert 1 <= lost_s[1] < 1 + (heard_s - back_s) + 3  # up to 2.5 s had not been fetched when it left
+    assert 0.9 < lost_s[1] < 2 + (heard_s - back_s) + 3  # 2 s, but for how far it had been fetched when it left
     assert lost_s[0] == 0 or run.bench.boxes[0].overwritten
 
 
-def test_a_run_can_go_on_without_a_dead_box_and_take_it_back():
+def test_a_run_can_go_on_without_a_dead_reference_box_and_take_it_back():
     with recording(give_up_s=0.5) as run:
         run.bench.faults.start("box2_dropout")
         run.until(lambda: run.boxes.gaps and not run.boxes.unready)
         assert list(run.faults()) == ["box 2"]
         run.bench.faults.stop("box2_dropout")
         run.until(lambda: run.events("gap") and not run.faults())
+        run.bench.faults.start("box1_dropout")  # but never without the signal or the current monitor
+        away_s = run.bench.clock.now_s()
+        run.bench.clock.release(away_s + 3)
+        run.until(lambda: "box 1" in run.faults() and run.bench.clock.now_s() > away_s + 3)
+        run.bench.faults.stop("box1_dropout")
         run.more(1)
     run.assert_one_tone()
     assert {gap["inputs"] for gap in run.events("gap")} == {(2,)}

@@ -21,7 +21,7 @@ _LONGEST_GAP_ENTRY_S = 10.0  # a longer gap is journalled in parts, so that a ru
 class ApsuArray:
     """A box out of reach holds the stream back for as long as it can still have the samples, so none is lost.
 
-    With `give_up_s`, the stream goes on without a box that has been away for that long.
+    With `give_up_s`, the stream goes on without a dispensable box that has been away for that long.
     """
 
     def __init__(
@@ -113,7 +113,7 @@ class ApsuArray:
 
     def _given_up(self, box: Box, newest: int) -> bool:
         away_s = (newest - box.status.newest) / self.sample_rate_hz
-        return bool(box.problem and self._give_up_s is not None and away_s > self._give_up_s)
+        return bool(box.problem and box.address.dispensable and self._give_up_s and away_s > self._give_up_s)
 
     def _decided(self, box: Box, newest: int) -> int:
         """Every sample of this box before the returned one is either here or will never be."""

@@ -27,6 +27,7 @@ class BoxAddress:
     host: str
     port: int
     inputs: Sequence[int] = (1, 2, 3)  # those in use, as numbered on the box
+    dispensable: bool = False  # a run could go on without it
 
 
 @dataclass(frozen=True)
