@@ -21,15 +21,16 @@ from dsp.inversion.smooth import ERROR_FLOOR, LAYERS, Phase, invert_smooth
 _SIGNAL_EQUALS_NOISE = 2**0.5  # Legchenko's S/N counts the noise in the signal
 _RELIABLE_DEPTH = 1.5  # times the root of the loop's area (Legchenko 2007)
 _BOUND_LAYERS, _BLOCKS, _MOST_BLOCKS = 15, 3, 6
-_POOR_CHI2 = 2.0
+POOR_CHI2 = 2.0
+_SATURATED = 0.5  # few rocks hold more
 
 
 class InversionSettings(Model):
     method: Literal["smooth", "blocks", "amplitudes"] = "smooth"
-    layers: int | None = Field(None, ge=1, le=100)
-    depth_m: float | None = Field(None, ge=1, le=2000)
+    layers: int | None = Field(default=None, ge=1, le=100)
+    depth_m: float | None = Field(default=None, ge=1, le=2000)
     phase: Phase = "auto"
-    error_floor: float = Field(ERROR_FLOOR, ge=0, le=0.5)
+    error_floor: float = Field(default=ERROR_FLOOR, ge=0, le=0.5)
 
     @model_validator(mode="after")
     def _few_blocks(self) -> Self:
@@ -140,7 +141,7 @@ def _bounded(results: Document, data: GatedSounding, kernel: Kernel, settings: I
 def _doubts(profile: Profile, results: Document, settings: InversionSettings) -> list[str]:
     doubts = {
         f"the model does not fit the data (chi2 {profile.chi2:.1f}); check the loop, turns and resistivity": (
-            profile.chi2 > _POOR_CHI2
+            profile.chi2 > POOR_CHI2
         ),
         "the decays are not single exponentials, so some fast-decaying water is not counted": profile.multi_exponential,
         "the phases do not follow the kernel, so only magnitudes are fitted; the resistivity may be wrong": (
@@ -159,6 +160,8 @@ def _summary(found: Document, investigated_m: float) -> str:
     seen = [layer for layer in layers if layer["top_m"] < investigated_m] or layers[:1]
     if found["method"] == "upper_bound":
         layer = seen[len(seen) // 2]
+        if layer["water_above_max_m"] > _SATURATED * layer["bottom_m"]:
+            return "S/N is near 1, so there is only an upper bound, and the noise could hide any aquifer: stack more."
         return (
             f"S/N is near 1, so there is only an upper bound: at most {layer['water_above_max_m']:.2g} m of water "
             f"above {layer['bottom_m']:.0f} m, if its T2* is {1e3 * amplitudes.BOUND_T2STAR_S:.0f} ms or more."

@@ -72,7 +72,7 @@ class Layout:
         for loop, share in shares:
             planes = sensitivity(self.transmitter, loop, shared, depth_m, self.fineness)
             tipped = transverse(np.outer(moments_as, planes.rates), detuning_rad, planes.resolved_tip_rad)
-            parts.append((volts * share * ((tipped / planes.rates) @ planes.weights), planes))
+            parts.append((np.asarray(volts * share * ((tipped / planes.rates) @ planes.weights), complex), planes))
         return Kernel(depth_m, tuple(parts))
 
 

@@ -86,7 +86,7 @@ def sensitivity(transmitter: Loop, receiver: Loop, earth: Earth, depth_m: float,
         farthest_m = 2 * (margin_m + 8 * depths_m[-1])
         induction = Induction(earth, HZ_PER_NT * earth.field_nt, depths_m, scale_m / 4, farthest_m)
 
-    rate_step = _RATE_STEP / fineness
+    rate_step, per_quarter = _RATE_STEP / fineness, round(0.75 * _PER_QUARTER * fineness)
     fastest = GAMMA * MU0 * abs(transmitter.turns) / depths_m[0]
     rates = fastest * np.exp(np.arange(-_RATE_SPAN, 0, rate_step))
     weights = np.zeros((len(depths_m), len(rates)), complex)
@@ -95,8 +95,7 @@ def sensitivity(transmitter: Loop, receiver: Loop, earth: Earth, depth_m: float,
         grid_depth_m = float(depths_m[max(first, 2)])
         north_m, east_m, area_m2 = _plane_grid(lobes, grid_depth_m, margin_m + 8 * depths_m[planes][-1], fineness)
         induced = [
-            induction and induction.field(loop.lobes, north_m, east_m, planes, round(0.75 * _PER_QUARTER * fineness))
-            for loop in loops
+            induction.field(loop.lobes, north_m, east_m, planes, per_quarter) if induction else None for loop in loops
         ]
         for index, plane in enumerate(range(len(depths_m))[planes]):
             across = [

@@ -30,6 +30,7 @@ class Belief:
     timing: Timing
     parameters: Real
     precision: Real
+    chi2: float = 0.0
 
     @classmethod
     def before(cls, boundaries_m: Real, timing: Timing) -> "Belief":
@@ -40,7 +41,7 @@ class Belief:
     def after(cls, data: GatedSounding, kernel_v: Complex, boundaries_m: Real) -> "Belief":
         prior = smooth_prior(boundaries_m)
         found = fit_smooth(data, kernel_v, prior)
-        return cls(boundaries_m, data.timing, found.parameters, found.precision(prior))
+        return cls(boundaries_m, data.timing, found.parameters, found.precision(prior), found.chi2)
 
     @property
     def water(self) -> Real:

@@ -76,8 +76,8 @@ def most_water_m(level_v: Real, start_s: float, kernel_v: Complex, boundaries_m:
 
 
 def investigation_depth_m(sd_v: Real, kernel_v: Complex, boundaries_m: Real) -> float:
-    """The greatest depth at which one metre of free water would be detected at some moment (his figure 12)."""
-    strength = (np.abs(kernel_v) / np.diff(boundaries_m) / sd_v[:, None]).max(axis=0) / _DETECTED_SD
+    """The greatest depth at which all moments together would detect 1 m of free water (his figure 12)."""
+    strength = np.linalg.norm(kernel_v / np.diff(boundaries_m) / sd_v[:, None], axis=0) / _DETECTED_SD
     if not (strength >= 1).any():
         return 0.0
     last, centres_m = np.flatnonzero(strength >= 1)[-1], (boundaries_m[:-1] + boundaries_m[1:]) / 2

@@ -36,7 +36,7 @@ def by_differences(volts: Callable[[Real], Complex]) -> Forward:
 
 
 def boundaries_of(thickness_m: Real, depth_m: float) -> Real:
-    return np.r_[0.0, np.minimum(thickness_m.cumsum(), depth_m), depth_m]
+    return np.concatenate([[0.0], np.minimum(thickness_m.cumsum(), depth_m), [depth_m]])
 
 
 def invert_blocks(data: GatedSounding, kernel: Kernel, smooth: Profile, layers: int, floor: float) -> Profile:

@@ -20,10 +20,9 @@ class AdaptiveAnalysis(FidAnalysis):
         return True
 
     def document(self) -> Document:
-        """It has no `target`, which counts the stacks that a fixed schedule would still need."""
         adaptive = {
             "target_percent": self._target_percent,
             "stop": self._rounds[-1]["stop"] if self._rounds else None,
             "rounds": [{key: done[key] for key in ("pulses", "uncertainty_percent")} for done in self._rounds],
         }
-        return super().document() | {"target": None, "adaptive": adaptive}
+        return super().document() | {"adaptive": adaptive}

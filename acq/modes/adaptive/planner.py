@@ -8,7 +8,7 @@ import numpy as np
 
 from acq.jsonable import Document
 from acq.modes.adaptive.settings import OPENING, AdaptiveSettings
-from acq.profile.document import has_signal
+from acq.profile.document import POOR_CHI2, has_signal
 from acq.profile.modelling import Experiment, gated, usable_moments
 from acq.site import SiteSettings
 from dsp.inversion.adaptive import Belief, next_pairs, pulse_noise_v
@@ -25,9 +25,16 @@ class Decision:
 
 
 def decide(
-    results: Document | None, settings: AdaptiveSettings, site: SiteSettings, stacks: Mapping[int, int]
+    results: Document | None,
+    settings: AdaptiveSettings,
+    site: SiteSettings,
+    stacks: Mapping[int, int],
+    before: Decision | None = None,
 ) -> Decision:
-    """`stacks` counts the pulses sent at each candidate. With no profile to go by, pulses are spread evenly."""
+    """`stacks` counts the pulses sent at each candidate. With no profile to go by, pulses are spread evenly.
+
+    The target must be met by a model that fits, and also in the round `before`, so that luck stops no sounding.
+    """
     if results and results["quality"] and results["quality"]["grade"] == "no_water":
         return Decision(stop="no_water")
     if not (results and has_signal(results)):
@@ -37,7 +44,8 @@ def decide(
     boundaries_m = kernel.boundaries(LAYERS)
     belief = Belief.after(data, kernel.layers(boundaries_m), boundaries_m)
     percent = 100 * float(belief.uncertainty(depth_m))
-    if percent <= settings.target_percent:
+    earlier = before.uncertainty_percent if before else None
+    if earlier is not None and max(earlier, percent) <= settings.target_percent and belief.chi2 <= POOR_CHI2:
         return Decision((), percent, "resolved")
     used = {moment["index"]: moment["stacks_used"] for moment in usable_moments(results)}
     chosen = next_pairs(

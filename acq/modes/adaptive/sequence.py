@@ -22,13 +22,14 @@ def adaptive_sounding(settings: AdaptiveSettings, context: Context) -> Plan:
     # An interrupted run first finishes its opening round, and any pair that was cut in two.
     wanted = [moment for moment in range(len(moments_as)) if stacks[moment] % PAIR]
     wanted += [moment for moment in OPENING if not stacks[moment]]
+    decision = None
     while True:
         for moment in wanted:
             yield Checkpoint()
             for stack in range(stacks[moment], PAIR * (stacks[moment] // PAIR + 1)):
                 yield settings.decay(frequency_hz, moment, float(moments_as[moment]), stack)
                 stacks[moment] += 1
-        decision = decide((yield Results()), settings, site, stacks)
+        decision = decide((yield Results()), settings, site, stacks, decision)
         wanted = list(decision.moments[: max(0, settings.most_pulses - stacks.total()) // PAIR])
         stop = decision.stop or (None if wanted else "time_limit")
         entry = {"pulses": stacks.total(), "uncertainty_percent": decision.uncertainty_percent, "stop": stop}

@@ -81,7 +81,7 @@ export default [
         line("Target", [0, 1.1 * (pulses.at(-1) ?? 16)], [target, target], "orange", { dash: "dash" }),
       ];
       const text = STOPS[adaptive.stop] ?? (rounds.length ? "The target is not reached yet." : "No profile to judge yet.");
-      return plot(parts(root, text), traces, { title: "Pulses", rangemode: "tozero" }, { title: "Uncertainty of the water content (%)" });
+      return plot(parts(root, text), traces, { title: "Pulses", rangemode: "tozero" }, { title: "Uncertainty (%)" });
     },
   },
 ];
