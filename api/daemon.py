@@ -35,6 +35,11 @@ def _serve_web(listener: socket.socket, access: Access, setup: Setup, lifeline: 
     serve(listener, access, setup, lifeline)
 
 
+def _log_refusal(_kind: object, error: BaseException | None, _traceback: object) -> None:
+    if error:  # a start-up task has no terminal to show it in
+        log.info("cannot start: %s", error)
+
+
 class Daemon:
     """Port 0 takes any free port."""
 
@@ -60,6 +65,7 @@ class Daemon:
                 raise InputError(f"{data_dir}: {error.strerror}; choose another --data folder") from error
             if log_dir:
                 started.callback(start_logging("supervisor", log_dir))
+                started.push(_log_refusal)
             self.url = access.url(listener.getsockname()[1])
             hub = started.enter_context(contextlib.closing(Hub()))
             self._setup = setup = Setup(rig, data_dir.resolve(), hub.address, log_dir and log_dir.resolve())

@@ -54,6 +54,7 @@ class Tally:
     records: int = 0
     dropouts: list = field(default_factory=list)  # box, from and to, in the bench's time
     lost_s: float = 0.0  # of one box's samples
+    fetched_late: int = 0  # gaps in a dropout shorter than the buffer, which a prompt host never has
     messages: list = field(default_factory=lambda: [0] * READERS)
     memory_mb: dict = field(default_factory=lambda: defaultdict(list))
     faults: list = field(default_factory=list)
@@ -85,7 +86,10 @@ def _check(path, bench, day, tally):
     # The boxes count true time, so one offset must put every stored pulse on one that the loop really carried.
     misfit_s = [np.abs((ends + offset)[:, None] - true_ends).min(axis=1).max() for offset in true_ends - ends[0]]
     offset_s = true_ends[np.argmin(misfit_s)] - ends[0]
-    checks = {f"is damaged: {report['damage']}": not report["whole"], "has slipped in time": min(misfit_s) > 1e-4}
+    checks = {
+        f"is damaged: {report['damage']}": not report["whole"],
+    }
+    checks[f"has slipped by {min(misfit_s):.2g} s"] = min(misfit_s) > 1 / day.rate_hz
     box_of = [number for number, box in enumerate(bench.boxes) for _ in box.inputs]
     for gap in report["gaps"]:
         first_s, stop_s = (gap[key] / day.rate_hz + offset_s for key in ("first_sample", "stop_sample"))
@@ -94,7 +98,8 @@ def _check(path, bench, day, tally):
             left_s = first_s + 1e-3
             for from_s, to_s in sorted(bench.boxes[box].overwritten):
                 left_s = max(left_s, to_s + 1e-3) if from_s <= left_s else left_s
-            checks[f"lacks {first_s:.3f} to {stop_s:.3f} s, which box {box + 1} held"] = not away or left_s < stop_s
+            checks[f"lacks {first_s:.3f} to {stop_s:.3f} s, which box {box + 1} held"] = left_s < stop_s
+            tally.fetched_late += not away
             tally.lost_s += stop_s - first_s
         checks[f"has no cause for the gap at {first_s:.3f} s"] = not gap["cause"]
     tally.faults += [f"{path.name} {fault}" for fault, found in checks.items() if found]
@@ -106,13 +111,14 @@ def _sounding(served, bench, day, tally, chance):
     stacks = max(1, math.ceil(min(day.run_s, day.stored_s - tally.stored_s) / day.recovery_s / 2))
     settings = {"moments_as": [0.5, 2.0], "stacks": stacks, "recovery_s": day.recovery_s, "noise_s": 0.3}
     served.post("/runs", settings=settings | {"record_s": 0.5, "transmit_frequency_hz": 2126.0})
-    due_s, measured_at = bench.clock.now_s() + chance.uniform(0, day.dropout_every_s), 0.0
+    due_s, measured_at, stored = bench.clock.now_s() + chance.uniform(0, day.dropout_every_s), 0.0, 0
     while (status := served.status())["state"] not in ("idle", "paused"):
-        if (now_s := bench.clock.now_s()) > due_s and status["state"] == "running":
+        if (now_s := bench.clock.now_s()) > due_s and status["run"]["records_stored"] > stored:
             long = len(tally.dropouts) % day.long_every == day.long_every - 1
             box, length_s = chance.randrange(4), day.buffer_s * (1.15 if long else chance.uniform(0.05, 0.6))
             bench.boxes[box].drop_out(length_s)
             tally.dropouts.append((box, now_s, now_s + length_s))
+            stored = status["run"]["records_stored"] + 1
             due_s = now_s + length_s + chance.uniform(0.5, 1.5) * day.dropout_every_s
         if time.monotonic() - measured_at > 0.5:
             for name, process in served.processes().items():
@@ -128,6 +134,7 @@ def _sounding(served, bench, day, tally, chance):
 
 
 def campaign(day, seed, folder, progress=lambda tally: None):
+    """`progress` is called after each run, and ends the day by returning True."""
     site, tally, done = Site(seed, noise=[], ground=CurveGround()), Tally(), threading.Event()
     chance, checks = random.Random(seed), []
     with (
@@ -142,7 +149,8 @@ def campaign(day, seed, folder, progress=lambda tally: None):
                     checks.append(
                         threads.submit(_check, _sounding(served, bench, day, tally, chance), bench, day, tally)
                     )
-                progress(tally)
+                if progress(tally):
+                    break
         finally:
             done.set()
         for task in readers + checks:
@@ -158,6 +166,7 @@ def main():
     parser.add_argument("--hours", type=float, default=8.0)
     parser.add_argument("--rate", type=float, default=31_250.0, help="samples a second on each channel")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--minutes", type=float, default=math.inf, help="begin no run after this long")
     options, began = parser.parse_args(), time.monotonic()
 
     def progress(tally):
@@ -167,6 +176,7 @@ def main():
             *tally.faults,
             flush=True,
         )
+        return time.monotonic() - began > 60 * options.minutes
 
     with tempfile.TemporaryDirectory() as folder:
         day = Day(3600 * options.hours, options.rate)
@@ -176,6 +186,8 @@ def main():
     print(
         f"{len(tally.dropouts)} dropouts, {long} of them longer than the buffer; {tally.lost_s:.1f} s of one box lost"
     )
+    if tally.fetched_late:
+        tally.faults.append(f"{tally.fetched_late} gaps fell in dropouts shorter than the buffer")
     print(f"each reading feed got {min(tally.messages)} to {max(tally.messages)} messages")
     for (name, _), mb in tally.memory_mb.items():
         quarters = [float(np.median(part)) for part in np.array_split(mb, 4)]

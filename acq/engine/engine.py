@@ -53,12 +53,13 @@ class Engine:
         self._keeper.start()
 
     def status(self) -> Document:
-        run = self.run
+        run, field = self.run, self._hardware.field
         return {
             "state": run.state if run else "idle",
             "rig": self._hardware.rig.name,
             "run": run.status() if run else None,
             "instruments": self._hardware.health.snapshot(),
+            "larmor_hz": field.larmor_hz() if field else None,
             "alarms": self.alarms.snapshot(),
             "stopped": self._button.latched,
             "queue": self.queue.snapshot(),

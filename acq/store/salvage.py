@@ -7,8 +7,8 @@ from pathlib import Path
 from acq import blocks as codec
 from acq.errors import InputError
 from acq.jsonable import Document
-from acq.store.pages import Pages
-from acq.store.schema import block_checksum, entry_checksum
+from acq.store.pages import Pages, whole_entry
+from acq.store.schema import block_checksum
 from acq.store.writer import drafted, insert_entry
 
 
@@ -18,11 +18,9 @@ def salvage(path: Path, out: Path) -> Document:
         with Pages(path) as pages, drafted(out) as db:
             stops: set[int] = set()
             for number, row in pages.rows():
+                if entry := whole_entry(number, row):
+                    db.execute("INSERT OR IGNORE INTO journal VALUES (?, ?, ?, ?, ?, ?, ?)", entry)
                 match row:
-                    case [None, str(kind), int(sample), str(time_utc), str(data), int(records), int(checksum)]:
-                        entry = (number, kind, sample, time_utc, data, records)
-                        if entry_checksum(*entry) == checksum:
-                            db.execute("INSERT OR IGNORE INTO journal VALUES (?, ?, ?, ?, ?, ?, ?)", (*entry, checksum))
                     case [None, _, _, str(layout), int(checksum), bytes(counts)]:
                         if counts and block_checksum(layout, counts) == checksum:
                             block = codec.decode(json.loads(layout), counts)  # the checksum covers these numbers

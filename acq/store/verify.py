@@ -8,6 +8,7 @@ from pathlib import Path
 from acq.errors import InputError
 from acq.jsonable import Document
 from acq.store.gaps import GapFinder
+from acq.store.pages import Pages, whole_entry
 from acq.store.reader import Damaged, RunReader
 from acq.store.schema import SUFFIX, Entry, log_of
 
@@ -23,10 +24,12 @@ def verify(path: Path) -> Document:
     _refuse_other_files(path)
     if log_of(path).exists():
         report["warnings"].append(f"part of the run may be in {log_of(path).name}; keep the two files together")
+    logged, newest = _newest_logged_entry(path), 0  # in this order, since the run may be growing
     with _noting(damage), RunReader(path, untouched=True) as run:
         report["sample_rate_hz"], journal = run.sample_rate_hz, []
         with _noting(damage):
             journal = run.entries()
+            newest = journal[-1].number
             report |= {"entries": len(journal), "records": sum(entry.records for entry in journal)}
             report["outcome"] = (run.ending() or {"outcome": "unfinished"})["outcome"]
         salvaged = max((entry.number for entry in journal if entry.kind == "salvage"), default=0)
@@ -46,6 +49,8 @@ def verify(path: Path) -> Document:
         if journal and journal[-1].number - salvaged != sum(entry.number > salvaged for entry in journal):
             damage.append("journal entries are missing")
         damage += run.structural_faults()
+    if newest and logged > newest:
+        damage.append(f"{log_of(path).name} is torn, and SQLite cannot reach the entries after the tear")
     return report | {"whole": not damage, "damage": list(dict.fromkeys(damage))}
 
 
@@ -55,6 +60,16 @@ def _refuse_other_files(path: Path) -> None:
         with path.open("rb") as file:
             if file.read(len(_SQLITE)) != _SQLITE:
                 raise InputError(f"{path}: not a run file; give a {SUFFIX} file")
+
+
+def _newest_logged_entry(path: Path) -> int:
+    """SQLite takes a damaged frame for the end of its log, and says nothing of the commits beyond it."""
+    if not (path.is_file() and log_of(path).is_file()):
+        return 0
+    with contextlib.suppress(OSError), Pages(path) as pages:
+        entries = (whole_entry(number, row) for number, row in pages.committed_rows())
+        return max((entry[0] for entry in entries if entry), default=0)
+    return 0
 
 
 def _cause(gap: Document, told: list[Entry], salvaged: int) -> str | None:

@@ -85,6 +85,7 @@ class StandIn:
             "state": "restarting",
             "run": run,
             "instruments": [],
+            "larmor_hz": None,
             "alarms": [asdict(alarm) for alarm in alarms],
             "stopped": self._setup.stop_button.latched,
             "queue_held": bool(self._last["queue"]),
