@@ -9,25 +9,17 @@ from acq.formats.npz import ZIP_MAGIC
 from acq.formats.recordings import RUN_MAGIC, Channel, Recording, open_recording, read_head
 from acq.formats.wav import is_wav
 from acq.jsonable import Document
+from acq.survey.listing import read_points
 from acq.survey.mapping import map_document
 from acq.survey.places import Place
 from acq.survey.points import Point
 from acq.survey.single import noise_document
 from acq.survey.terms import ASSUMED, ASSUMED_LARMOR_HZ, Terms, unit_of
-from acq.text.table import Row, Table, read_table
 from dsp.arrays import DataError
 from dsp.survey.advice import Target
 from dsp.survey.meter import Measurement
 
 _SHORTEST_S = 0.1  # under five mains cycles nothing can be told apart
-_HEADINGS = {
-    "file": ("file", "recording", "path"),
-    "name": ("name", "point"),
-    "latitude_deg": ("latitude", "latitude_deg", "lat"),
-    "longitude_deg": ("longitude", "longitude_deg", "lon", "long"),
-    "east_m": ("east", "east_m", "easting"),
-    "north_m": ("north", "north_m", "northing"),
-}
 
 
 @dataclass(frozen=True)
@@ -79,37 +71,6 @@ def file_document(path: Path, choices: Choices) -> Document:
     for channel in document["channels"]:
         channel["flags"] += ["truncated"] * recording.truncated
     return document
-
-
-def read_points(path: Path) -> list[tuple[str, Path, Place | None]]:
-    """Each row's name, recording and position. Recordings are found from the table's folder."""
-    table = read_table(path)
-    headings = [heading.split("(")[0].strip().replace(" ", "_") for heading in table.headings]
-    columns = {key: at for key, names in _HEADINGS.items() for at, heading in enumerate(headings) if heading in names}
-    if "file" not in columns or not {"latitude_deg", "east_m"} & columns.keys():
-        raise InputError(
-            f"{path}: needs the headings file, latitude and longitude (or east and north) right above a first row "
-            "that has a position; add them"
-        )
-    found: list[tuple[str, Path, Place | None]] = []
-    for row in table.rows:
-        if len(row.cells) > len(headings):
-            raise table.complain(row, f"has {len(row.cells)} cells under {len(headings)} headings; correct it")
-        cells = {key: row.cells[at] for key, at in columns.items() if at < len(row.cells) and row.cells[at]}
-        if "file" not in cells:
-            raise table.complain(row, "names no file; fill it in")
-        file = path.parent / cells["file"].replace("\\", "/")
-        if (name := cells.get("name", file.stem)) in (earlier[0] for earlier in found):
-            raise table.complain(row, f"the name {name!r:.40} is used twice; give each point its own in a column name")
-        found.append((name, file, _place(table, row, {key: columns[key] for key in cells.keys() - {"file", "name"}})))
-    return found
-
-
-def _place(table: Table, row: Row, columns: dict[str, int]) -> Place | None:
-    try:
-        return Place(**{key: table.number(row, at) for key, at in columns.items()}, source="typed") if columns else None
-    except ValueError as error:
-        raise table.complain(row, str(error)) from error
 
 
 def _table_document(path: Path, choices: Choices, line: tuple[Place, ...]) -> Document:

@@ -227,6 +227,13 @@ def test_a_bad_table_is_refused_at_its_line(folder, text, cause):
     assert cause in refusal("survey", table)
 
 
+@pytest.mark.parametrize("first", ["lost.wav", "lost.wav,,", "lost.wav,NaN,n/a"])
+def test_the_first_point_may_be_the_one_with_no_fix(folder, first):
+    (table := folder / "points.csv").write_text(f"North field\nFile,East (m),North (m)\n{first}\nnear.wav,3,4.5\n")
+    found = [(point["name"], point["north_m"], point["flags"]) for point in document("survey", table)["points"]]
+    assert found == [("lost", None, ["no_fix"]), ("near", 4.5, [])]
+
+
 def test_a_file_that_shrinks_while_it_is_read_is_named(folder):
     recording = open_recording(folder / "near.wav")
     (folder / "near.wav").write_bytes(b"RIFF")
