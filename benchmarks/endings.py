@@ -161,7 +161,7 @@ def campaign(case, way, every, folder):
     """The number of endings, and what was wrong after any."""
     dialect, request = CASES[case]
     with Bench(Site(noise=[], ground=CurveGround()), 10, dialect) as bench:
-        bench.rig["transmitter"]["accept_unbounded_trains"] = True
+        bench.rig["transmitter"] |= {"accept_unbounded_trains": True, "timeout_s": 0.2 if way == "link" else 10.0}
         if way == "signal":
             endings = list(_by_signal(bench, request, every, folder))
         else:

@@ -78,7 +78,7 @@ def _stalled_feed(url):
 
 
 def _check(path, bench, day, tally):
-    """Each gap must lie in a stretch that its box had overwritten by the time that the radio came back."""
+    """Each gap must end at the very oldest sample that its box still held when it was reached again."""
     report = verify(path)
     with RunReader(path) as run:
         ends = np.array([entry.data["pulse"]["end_sample"] for entry in run.entries("decay")]) / day.rate_hz
@@ -95,10 +95,8 @@ def _check(path, bench, day, tally):
         first_s, stop_s = (gap[key] / day.rate_hz + offset_s for key in ("first_sample", "stop_sample"))
         for box in {box_of[index] for index in gap["inputs"]}:
             away = any(b == box and t1 - t0 > day.buffer_s and t0 - 3 < first_s < t1 for b, t0, t1 in tally.dropouts)
-            left_s = first_s + 1e-3
-            for from_s, to_s in sorted(bench.boxes[box].overwritten):
-                left_s = max(left_s, to_s + 1e-3) if from_s <= left_s else left_s
-            checks[f"lacks {first_s:.3f} to {stop_s:.3f} s, which box {box + 1} held"] = left_s < stop_s
+            from_oldest = any(abs(oldest_s - stop_s) < 1e-3 for _, oldest_s in bench.boxes[box].overwritten)
+            checks[f"lacks {first_s:.3f} to {stop_s:.3f} s, which box {box + 1} held"] = not from_oldest
             tally.fetched_late += not away
             tally.lost_s += stop_s - first_s
         checks[f"has no cause for the gap at {first_s:.3f} s"] = not gap["cause"]

@@ -154,3 +154,12 @@ def test_a_run_of_every_format_version_still_opens_and_processes(tmp_path, versi
     (moment,) = document("process", path)["moments"]
     for key, value in truth["moment"].items():
         assert moment[key] == pytest.approx(value, rel=0.1)
+
+
+def test_the_manual_tells_another_program_how_to_read_a_decay(tmp_path, monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs" / "run-files.md").read_text(encoding="utf-8")
+    path, example = Path(shutil.copy(RUNS / "format-1.spinwell", tmp_path / "RUN.spinwell")), {}
+    monkeypatch.chdir(tmp_path)
+    exec(manual.split("```python")[1].split("```")[0], example)
+    with RunReader(path) as run:
+        np.testing.assert_allclose(example["volts"], run.samples(example["first"], example["stop"], [0])[0])
