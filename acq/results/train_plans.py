@@ -10,6 +10,7 @@ import numpy as np
 from acq.errors import InputError
 from acq.jsonable import Document, plain
 from acq.results.trains import polarity
+from drivers.errors import LimitError
 from drivers.roles.transmitter import Burst, Train
 from drivers.transmitters import trains
 from drivers.transmitters.dialects import DIALECTS
@@ -111,7 +112,10 @@ def suite_document(
                 raise InputError(f"a current of {current_a:g} A is impossible; give peak amperes above 0")
             train = train_of(plan, current_a, 60.0)
             if transmitter:
-                trains.check(train, DIALECTS[transmitter.dialect], transmitter.limits)
+                try:
+                    trains.check(train, DIALECTS[transmitter.dialect], transmitter.limits)
+                except LimitError as error:
+                    raise InputError(str(error)) from error
             listed.append(
                 {"sequence": number, "current_a": current_a, "pulse_moment_as": current_a * train.burst.length_s}
             )

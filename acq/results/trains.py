@@ -71,7 +71,7 @@ def steady_document(trains: Sequence[Document]) -> Document:
 
 
 def _warnings(train: Document) -> list[str]:
-    if train.get("ended", "") is None and not train["windows"]:  # it has only just begun
+    if train.get("ended", "") in (None, "interrupted") and not train["windows"]:  # it had only just begun
         return []
     found = []
     if not train["pulses"]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 
 from dsp.arrays import Complex, Mask, Real
@@ -14,6 +15,7 @@ from dsp.steady.gate import Gate
 from dsp.steady.lines import find_lines, varying
 from dsp.steady.spikes import find_spikes
 
+_BASELINE_DEGREE = 8
 _NEAR_HZ = 260.0
 _COMB_LINES, _MOST_LINES = 3, 6
 _WORTH_REMOVING = 0.15  # a line's share of the power
@@ -54,7 +56,12 @@ class Cleaner:
         t_s = np.arange(self.samples) / rate_hz
         hats = np.maximum(0, 1 - np.abs(t_s[:, None] + gate.open_s - gate.centres_s) / gate.cell_s)
         kernel = hats * np.exp(-2j * np.pi * frequency_hz * t_s)[:, None] * (2 / (gate.cell_s * rate_hz))
+        # An offset, or an amplifier's slow recovery, repeats with the pulses and would pass for signal.
+        degree = min(_BASELINE_DEGREE, int(gate.span_s * frequency_hz / 8))
+        baselines = np.linalg.qr(legvander(np.linspace(-1, 1, self.samples), degree))[0]
+        kernel -= baselines @ (baselines.T @ kernel)
         self._kernel = kernel.view(float)  # real and imaginary columns side by side, for a real product
+        self._hats = hats
         self._cell_of = np.rint(t_s / gate.cell_s).astype(int).clip(1, gate.cells) - 1
         self._weights = gate.weights()
         self._slopes = np.gradient(np.pad(self._weights, ((1, 1), (0, 0))), axis=0)[1:-1]
@@ -79,8 +86,10 @@ class Cleaner:
         turn = np.exp(-1j * (carrier_rad - 2 * np.pi * self._frequency_hz * within_s))
         lost = np.zeros((len(first), gate.cells), bool)
         if (missing := np.isnan(gaps).any(axis=0)).any():
-            lost = missing @ np.abs(self._kernel[:, ::2]) > 0
+            lost = missing @ self._hats > 0
             gaps = np.where(missing, 0.0, gaps)
+            level = gaps.sum(axis=2, keepdims=True) / np.maximum((~missing).sum(axis=1, keepdims=True), 1)
+            gaps = np.where(missing, level, gaps)  # these cells are dropped; a step would disturb the baseline
         piece = _Piece(gaps, index, index[:, :1] + within_s * rate_hz, carrier_rad, turn, lost)
         cells = raw = self._cells(gaps, piece)
         spikes, passed = self._spikes(cells, lost), np.tile(np.eye(gate.windows, dtype=complex), (len(first), 1, 1))
@@ -114,7 +123,8 @@ class Cleaner:
         # A gate gives a lone line, and the signal, sidebands that pass for a comb; so a comb must show here first.
         lines = [] if self._has_comb else find_lines(raw[0], good, t_s, taken_rad, _COMB_LINES)
         if self._has_comb or len(lines) == _COMB_LINES or (lines and self._settings.mains_hz):
-            gated = np.full((len(raw), piece.index[-1, -1] + 1), np.nan)
+            size = (piece.index[-1, -1] // 64 + 1) * 64  # the separator keeps tables for each length
+            gated = np.full((len(raw), size), np.nan)
             gated[:, piece.index] = np.where(good[:, self._cell_of], piece.gaps, np.nan)
             supplies = self._separator.separate(gated).supplies
             less = raw - sum(self._cells(supply.waves[:, piece.index], piece) for supply in supplies)

@@ -21,7 +21,6 @@ _IDENTITIES = {
 }
 _TRIGGERS = {"keysight": ("*TRG",), "rigol": ("SOUR:BURS:TRIG", "SOUR:BURS:TRIG:IMM")}
 _LATENCY_S = (0.002, 0.012)
-_PAUSE_S = 0.02
 _FAULTS = {
     "generator_needs_pause": "The generator drops a command that follows another within 20 ms.",
     "generator_truncates_waveform": "The generator stores only the first half of a waveform, with no error.",
@@ -38,6 +37,7 @@ class GeneratorEmulator:
     def __init__(self, site: Site, clock: BenchClock, faults: Faults, make: str, clock_error: float = -2e-5) -> None:
         self.state = GeneratorState(make)
         self.clock_error = clock_error
+        self.pause_s = 0.02  # that it needs between commands, under that fault
         self.commands: deque[str] = deque(maxlen=2000)  # the latest, for tests of the dialogue
         self.ran_away = False  # whether it ever drove the amplifier with no trigger from the host
         self._site, self._clock, self._faults = site, clock, faults
@@ -155,7 +155,7 @@ class GeneratorEmulator:
                     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
                 if "generator_link_lost" in self._faults:
                     return
-                hasty, heard_at = time.monotonic() - heard_at < _PAUSE_S, time.monotonic()
+                hasty, heard_at = time.monotonic() - heard_at < self.pause_s, time.monotonic()
                 if "generator_mute" in self._faults or (hasty and "generator_needs_pause" in self._faults):
                     continue
                 if (reply := self.execute(line.decode("ascii", "replace").strip())) is not None:

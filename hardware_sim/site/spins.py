@@ -16,7 +16,7 @@ from hardware_sim.site.loop import Repetition, TransmitterLoop
 from hardware_sim.site.scene import Grid, Receiver, Volts
 
 Envelope = NDArray[np.complex128]
-_FLIP_ANGLES, _ISOCHROMATS = 16, 101
+_FLIP_ANGLES, _ISOCHROMATS = 16, 201
 _SETTLED_T1 = 14.0
 _AUDIBLE_S, _KNOT_S = 3.0, 0.001
 
@@ -77,7 +77,7 @@ def _propagator(aquifer: Aquifer, tipping: Volts, turning: Volts, duration_s: fl
     return np.asarray(np.linalg.matrix_power(np.eye(4) + step + step @ step / 2, 2**18))
 
 
-_response = lru_cache(maxsize=4)(Response)
+_response = lru_cache(maxsize=2)(Response)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import contextlib
 import socket
+import threading
 
 import pytest
 
@@ -112,3 +113,56 @@ def test_an_absent_generator_is_named():
         link = VisaLink(f"TCPIP0::127.0.0.1::{unheard.getsockname()[1]}::SOCKET")
         with pytest.raises(LinkError, match="no answer from the generator"):
             ScpiGenerator(link, DIALECTS["keysight"], LIMITS).open()
+
+
+def test_a_stop_from_another_thread_cuts_an_arming_short():
+    reached, stopping = threading.Event(), threading.Event()
+
+    class Slow(VisaLink):
+        def write(self, command):
+            if command.startswith("SOUR1:FREQ "):
+                reached.set()
+                stopping.wait()
+            super().write(command)
+
+    def stop():
+        reached.wait()
+        generator.make_safe()
+
+    with Bench() as bench:
+        generator = ScpiGenerator(Slow(bench.generator.resource, 30.0), DIALECTS["keysight"], LIMITS)
+        generator.open()
+        stopper = threading.Thread(target=stop)
+        stopper.start()
+        # The arming is held until the stop has begun, which the driver marks before it waits for the link.
+        threading.Thread(target=lambda: reached.wait() and generator._stop.wait() and stopping.set()).start()
+        with pytest.raises(InstrumentError, match="made safe while"):
+            generator.arm(BURST)
+        stopper.join()
+        assert not {"OUTP1 ON", "SOUR1:BURS:MODE TRIG"} & set(bench.generator.commands)
+        with pytest.raises(InstrumentError, match="not armed"):
+            generator.fire()
+        generator.close()
+
+
+def test_the_emulator_has_the_hazards_of_a_real_generator():
+    with Bench() as bench:
+        send, state = bench.generator.execute, bench.generator.state
+        send("SOUR1:VOLT 2")
+        assert state.open_circuit_peak_v == pytest.approx(2.0)  # twice what was asked, at the default load
+        send("SOUR1:BURS:PHAS 90")
+        assert state.idle_v == pytest.approx(2.0)
+        send("SOUR1:BURS:NCYC 100")
+        send("SOUR1:BURS:STAT ON")
+        assert float(send("SOUR1:BURS:INT:PER?")) == pytest.approx(0.1, rel=1e-3)
+        assert send("SYST:ERR?").startswith("-221")
+        send("SOUR1:SWE:STAT ON")
+        assert send("SOUR1:BURS:STAT?") == "0"
+
+
+def test_a_generator_that_needs_a_pause_is_reported_silent():
+    with Bench(dialect="rigol") as bench:
+        bench.faults.start("generator_needs_pause")
+        bench.generator.pause_s = 3600  # so that no delay on a busy machine passes for a pause
+        with pytest.raises(LinkError, match="no answer"):
+            ScpiGenerator(VisaLink(bench.generator.resource, 0.3), DIALECTS["rigol"], LIMITS).open()
