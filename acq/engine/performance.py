@@ -81,7 +81,7 @@ class Performance:
                     station.checkpoint()
                     self._alarms.clear("fault")
                     # A pulse may have fallen unseen, so the whole recovery is counted from here.
-                    self._hardware.last_pulse_end = max(self._hardware.last_pulse_end or 0, station.stream.position)
+                    self._hardware.last_pulse_end = max(self._hardware.last_pulse_end or 0, station.stream.newest)
                 return step.perform(station)
             except LimitError:
                 raise

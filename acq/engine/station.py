@@ -175,13 +175,13 @@ class Station:
         self.check_abort()
         transmitter.arm(burst)
         hardware.health.report("transmitter", transmitter.identity, True, f"armed, {burst.current_a:.3g} A")
-        self.check_abort()  # a stop before this is seen here, and one after it disarms the driver
         armed_at = self.stream.position
+        self.check_abort()  # a stop before this is seen here, and one after it disarms the driver
         try:
             transmitter.fire()
             pulse = self._find_pulse(burst, armed_at)
         finally:  # unmeasured, the pulse is taken to have ended as late as it could
-            hardware.last_pulse_end = self.stream.position + burst.length_s * self.sample_rate_hz
+            hardware.last_pulse_end = self.stream.newest + burst.length_s * self.sample_rate_hz
             hardware.last_pulse_s = burst.length_s
         hardware.last_pulse_end = pulse.end_sample
         alarm = hardware.make_safe()
@@ -198,7 +198,7 @@ class Station:
     def _find_pulse(self, burst: Burst, armed_at: int) -> MeasuredPulse:
         rate_hz, monitor, stream = self.sample_rate_hz, self.rig.inputs("current"), self.stream
         first, clipped, switched_off = max(armed_at - round(0.01 * rate_hz), 0), False, False
-        give_up_sample = stream.position + (burst.length_s + _PULSE_SEARCH_S) * rate_hz
+        give_up_sample = stream.newest + (burst.length_s + _PULSE_SEARCH_S) * rate_hz
         give_up_at = time.monotonic() + burst.length_s + _PULSE_SEARCH_S
         while True:
             stop = stream.position

@@ -37,7 +37,7 @@ class SampleStream:
         self._digitizer, self._publisher, self._health = digitizer, publisher, health
         self._gains = [channel.gain for channel in rig.channels]
         self._queue: queue.SimpleQueue[tuple[Block, float] | None] = queue.SimpleQueue()
-        self._polled_bytes = self._taken_bytes = 0
+        self._polled_bytes = self._taken_bytes = self._polled_stop = 0
         self._stopping = threading.Event()
         self._writing = threading.Lock()
         self._writer: RunWriter | None = None
@@ -65,6 +65,11 @@ class SampleStream:
     def position(self) -> int:
         """One past the newest stored sample."""
         return self._position
+
+    @property
+    def newest(self) -> int:
+        """One past the newest sample to arrive. Behind a slow disk this, and not `position`, is the present."""
+        return self._polled_stop + self._shift
 
     @property
     def alive(self) -> bool:
@@ -144,6 +149,7 @@ class SampleStream:
                     digitizer.open()
                 for block in digitizer.read():
                     self._polled_bytes += block.counts.nbytes
+                    self._polled_stop = block.stop_sample
                     self._queue.put((block, time.time()))
                 self.outage = None
             except InstrumentError as error:
