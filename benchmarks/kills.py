@@ -8,6 +8,7 @@ import contextlib
 import itertools
 import random
 import statistics
+import sys
 import tempfile
 import time
 import zlib
@@ -164,7 +165,7 @@ class Campaign:
         return holds
 
 
-def campaign(kills, seed, folder):
+def campaign(kills, seed, folder, progress=lambda tally: None):
     with Bench(Site(seed, ground=CurveGround()), 4) as bench, contextlib.closing(Served(bench, folder)) as served:
         run = Campaign(bench, served, seed)
         for victim in itertools.cycle(VICTIMS):
@@ -173,8 +174,13 @@ def campaign(kills, seed, folder):
             run.strike(victim)
             if victim == "acquisition" and run.tally.kills.total() < kills and run.random.random() < 0.25:
                 run.strike_while_starting()
+            progress(run.tally)
         run.finish()
     return run.tally
+
+
+def _show_progress(tally):
+    print(f"{tally.kills.total()} kills, {len(tally.faults)} faults", end="\r", file=sys.stderr, flush=True)
 
 
 def main():
@@ -183,7 +189,7 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        tally = campaign(options.kills, options.seed, Path(folder))
+        tally = campaign(options.kills, options.seed, Path(folder), _show_progress)
     print(f"{tally.kills.total()} kills: {dict(tally.kills)}")
     print(f"{tally.with_output_on} with the output on, {tally.while_starting} during a restart")
     print(f"{tally.runs} runs of {tally.records} records in all, continued {tally.continued} times")

@@ -174,8 +174,8 @@ class Engine:
     def obey_stop(self) -> None:
         presses = self._button.presses
         self.queue.hold()
-        self.alarms.sound(EMERGENCY_STOP)
         self._halt(self.run, STOPPED)
+        self.alarms.sound(EMERGENCY_STOP)  # only now: it writes to the log, on a disk that may hang
         self._button.obeyed(presses)
 
     def acknowledge(self, alarm_id: str) -> None:

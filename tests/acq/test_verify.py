@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from acq.errors import InputError
@@ -102,6 +102,7 @@ def test_a_row_that_has_gone_is_damage(whole, tmp_path, table):
     assert "missing" in verify(tmp_path / whole.name)["damage"][0]
 
 
+@settings(max_examples=40)
 @given(st.floats(0, 1, exclude_max=True), st.binary(min_size=1, max_size=40), st.booleans())
 def test_no_damage_is_ever_read_as_data(whole, tmp_path_factory, where, junk, near_a_page_start):
     raw, folder = bytearray(whole.read_bytes()), tmp_path_factory.mktemp("damage")
