@@ -73,9 +73,7 @@ class Engine:
         if run and (restarted or run.outcome is Outcome.INTERRUPTED):
             self.run = run
         if run and run.outcome is Outcome.INTERRUPTED:
-            message = (
-                f"Run {run.id} was cut short by a crash or a power cut. Its {run.records_stored} records are safe."
-            )
+            message = f"Run {run.id} was {run.reason}. Its {run.records_stored} records are safe."
             self.alarms.notify(Alarm("interrupted", "warning", message, "Continue it, or start another."))
 
     def check(self, request: RunRequest) -> float:

@@ -125,7 +125,10 @@ class Performance:
             with contextlib.closing(self._run.writer):
                 station.journal("end", {"outcome": outcome, "reason": reason})
         except sqlite3.Error as error:
-            return Outcome.FAILED, reason or f"cannot close the run file ({error}); free some disk space"
+            return (
+                Outcome.FAILED,
+                f"{reason or 'finished'}, but cannot close the run file ({error}); free some disk space",
+            )
         return outcome, reason
 
 

@@ -17,7 +17,7 @@ from acq.store.schema import SUFFIX, Entry, log_of
 from acq.store.writer import RunWriter
 
 log = logging.getLogger(__name__)
-CUT_SHORT = "the acquisition process was killed, or the power failed"
+CUT_SHORT = "cut short by a crash, a power cut or a full disk"
 _FILES_SEARCHED = 5
 
 
