@@ -1,0 +1,70 @@
+"""What the client takes, returns and raises. The daemon may add keys to any answer."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, TypedDict
+
+Json = dict[str, Any]
+Outcome = Literal["complete", "aborted", "failed", "interrupted"]
+
+
+class ClientError(Exception):
+    """Its message is one line: the cause, then what to do."""
+
+
+class Refused(ClientError):
+    """A wrong value, a broken limit or the wrong moment. `status` is HTTP's: 409 means that it may work later."""
+
+    def __init__(self, message: str, status: int = 422) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Unreachable(ClientError):
+    """The daemon does not answer. A run that is under way goes on."""
+
+
+class Incomplete(ClientError):
+    """A run that was waited for ended early, or will not start."""
+
+
+class Details(TypedDict, total=False):
+    """A run request, less its mode and settings."""
+
+    name: str
+    notes: str
+    site: Mapping[str, Any]
+    processing: Mapping[str, Any]
+
+
+class Alarm(TypedDict):
+    id: str
+    level: Literal["critical", "warning"]
+    message: str
+    remedy: str
+
+
+class RunStatus(TypedDict):
+    id: str
+    path: str
+    name: str
+    mode: str
+    records_stored: int
+    entries_stored: int
+    progress: float
+    time_left_s: float
+    prompt: str | None
+    outcome: Outcome | None
+    reason: str | None
+
+
+class Status(TypedDict):
+    state: Literal["idle", "running", "pausing", "paused", "suspended", "stopping", "restarting"]
+    rig: str
+    run: RunStatus | None
+    larmor_hz: float | None
+    instruments: list[Json]
+    alarms: list[Alarm]
+    stopped: bool
+    queue: list[Json]
+    queue_held: bool
+    time: float

@@ -1,0 +1,1 @@
+"""The module named after a document's `kind` has `TITLE`, `headlines(subject)` and `sections(subject)`."""

@@ -1,0 +1,58 @@
+"""A mapping survey."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import matplotlib
+
+from acq.jsonable import Document
+from acq.survey.mapping import mapped
+from api.report.drawing import image
+from api.report.kinds.noise import LEVELS, headlines, levels_note, unit_of
+from api.report.markup import NOTHING, Html, bullets, fixed, note, rounded, section, table
+from api.report.subject import Subject
+from api.survey_picture import save_maps
+
+__all__ = ["TITLE", "headlines", "sections"]
+
+TITLE = "Noise map"
+
+
+def sections(subject: Subject) -> Iterator[Html]:
+    document = subject.document
+    (unit, scale), sources = unit_of(document["unit"]), document["line_sources"]
+    lines = (
+        f"{LEVELS[key]}: the level falls as distance to the power -{fit['exponent']:.1f} from a line that bears "
+        f"{fit['bearing_deg']:.0f}°."
+        for key, fit in sources.items()
+        if fit and fit["convincing"]
+    )
+    yield section("Maps", _maps(document), bullets(lines))
+    rows = (
+        [
+            point["name"],
+            _place(point),
+            *(rounded(point["corrected"] and point["corrected"][key], scale) for key in LEVELS),
+            f"{point['advice']['stacks']:,}" if point["advice"] else NOTHING,
+            ", ".join(point["flags"]).replace("_", " "),
+        ]
+        for point in document["points"]
+    )
+    headings = ("Point", "Position", *LEVELS.values(), "Stacks", "Flags")
+    yield section(f"Levels, corrected for time ({unit})", table(headings, rows, (0, 8)), levels_note(document))
+
+
+def _place(point: Document) -> str:
+    if point["latitude_deg"] is not None:
+        return f"{point['latitude_deg']:.5f}°, {point['longitude_deg']:.5f}°"
+    return NOTHING if point["east_m"] is None else f"{fixed(point['east_m'])} m E, {fixed(point['north_m'])} m N"
+
+
+def _maps(document: Document) -> Html:
+    if not mapped(document["points"]):
+        return note("No usable point has a position, so there is no map.")
+    larger = {"font.size": 13, "axes.titlesize": 14, "axes.grid": False}  # the picture is shrunk to the page
+    with tempfile.TemporaryDirectory() as folder, matplotlib.rc_context(larger):  # type: ignore[arg-type]
+        save_maps(document | {"quality": {"verdict": ""}}, path := Path(folder) / "maps.png")
+        return image(path.read_bytes(), "image/png", "The four kinds of noise. A star marks the quietest point.")

@@ -1,0 +1,56 @@
+"""A survey in TOML: runs in order, and the site and processing that they share."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from acq.errors import InputError
+from acq.jsonable import Document
+from acq.modes import find_mode
+from acq.results.settings import parse_settings
+from acq.site import SiteSettings
+from acq.typed import Model, read_toml, validate
+
+
+class _Shared(Model):
+    site: SiteSettings = Field(default_factory=SiteSettings)
+    processing: dict[str, Any] = Field(default_factory=dict)
+
+
+class _Run(_Shared):
+    mode: str  # with a default, a forgotten line would fire a sounding
+    name: str = Field("", max_length=200)
+    notes: str = Field("", max_length=10_000)
+    settings: dict[str, Any] = Field(default_factory=dict)
+
+
+class _Survey(_Shared):
+    runs: list[_Run] = Field(default_factory=list, max_length=1000)
+
+
+def read_survey(path: Path) -> list[Document]:
+    """One run request for each [[runs]], holding only what was given."""
+    survey = validate(_Survey, read_toml(path), str(path))
+    if not survey.runs:
+        raise InputError(f'{path}: holds no runs; add a table [[runs]], with for example mode = "noise_check"')
+    processing = parse_settings(survey.processing, str(path))
+    return [_request(run, survey.site, processing, f"{path}: run {at}") for at, run in enumerate(survey.runs, 1)]
+
+
+def _request(run: _Run, site: SiteSettings, processing: Document, source: str) -> Document:
+    try:
+        mode = find_mode(run.mode.strip())
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error
+    shared, own = site.model_dump(exclude_unset=True), run.site.model_dump(exclude_unset=True)
+    if "resistivity_ohm_m" in own:  # the layers are replaced as a whole
+        shared.pop("thickness_m", None)
+    return {
+        "mode": mode.name,
+        "name": run.name,
+        "notes": run.notes,
+        "settings": validate(mode.settings, run.settings, f"{source} settings").model_dump(exclude_unset=True),
+        "site": shared | own,
+        "processing": processing | parse_settings(run.processing, source),
+    }

@@ -1,0 +1,22 @@
+"""A run's printable report."""
+
+from fastapi import APIRouter
+from fastapi.responses import HTMLResponse
+
+from acq.modes.follower import Follower
+from api.server.context import Server
+
+router = APIRouter(prefix="/api/v1")
+
+
+@router.get("/runs/{run_id}/report", response_class=HTMLResponse)
+async def report(run_id: str, server: Server) -> HTMLResponse:
+    """The page that `spinwell report` writes, as of now."""
+
+    def write(follower: Follower) -> bytes:
+        from api.report import render
+        from api.report.subject import of_run
+
+        return render(of_run(follower))
+
+    return HTMLResponse(await server.analyses.read(server.run_path(run_id), write))
