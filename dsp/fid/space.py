@@ -13,10 +13,10 @@ _TOLERANCE = 2e-5  # of the largest singular value; decays are then held to abou
 
 
 class SignalSpace:
-    def __init__(self, t_s: Real, search_hz: float) -> None:
+    def __init__(self, t_s: Real, search_hz: float, shortest_s: float = 0.004) -> None:
         self.t_s = t_s
         self.search_hz = search_hz
-        self.basis = _span(t_s - t_s[0], search_hz + 2.0)
+        self.basis = _span(t_s - t_s[0], search_hz + 2.0, shortest_s)
         record_s = float(t_s[-1] - t_s[0])
         self.search_poles = np.concatenate([
             -1 / t2star_s + 2j * np.pi * _spread(search_hz, 0.25 / min(record_s, 2 * t2star_s))
@@ -50,9 +50,9 @@ def _spread(limit_hz: float, step_hz: float) -> Real:
     return np.linspace(-limit_hz, limit_hz, 2 * int(np.ceil(limit_hz / step_hz)) + 1)
 
 
-def _span(t_s: Real, band_hz: float) -> Real:
+def _span(t_s: Real, band_hz: float, shortest_s: float) -> Real:
     columns = []
-    for t2star_s in (*np.geomspace(0.004, max(t_s[-1], 0.1), 9), np.inf):
+    for t2star_s in (*np.geomspace(shortest_s, max(t_s[-1], 0.1), 9), np.inf):
         offsets_hz = np.linspace(0, band_hz, int(1.3 * band_hz * min(t_s[-1], 10 * t2star_s)) + 4)
         waves = np.exp(np.outer(t_s, -1 / t2star_s + 2j * np.pi * offsets_hz))
         waves /= np.linalg.norm(waves, axis=0)

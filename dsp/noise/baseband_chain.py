@@ -29,6 +29,7 @@ class BasebandCleaner:
         self._width_s, self._space, self._find_tones = bins.width_s, space, find_tones
         near_hz = space.search_hz + 3 + 2 / (len(bins.t_s) * bins.width_s)
         self._sizes, self._tones = HarmonicSizes(bins.t_s, near_hz), ToneFinder(bins.t_s, near_hz)
+        self._level = weights.NoiseLevel(bins.width_s, space.search_hz)
         self._previous: dict[int, Shot] = {}
 
     def weigh(
@@ -41,22 +42,15 @@ class BasebandCleaner:
         rejected: Sequence[Complex],
     ) -> Weighed:
         """`residual_v` lacks the `supplies`, which are put back for the stack to fit. It is also to fit `rejected`."""
-        space, good = self._space, weight > 0
-        signal_v, tones = space.smooth(residual_v, weight), list(rejected)
-        if self._find_tones:
-            known_hz = np.concatenate([np.zeros(0), *(supply.offsets_hz for supply in supplies)])
-            tones += self._tones.shapes(self._tones.steady(residual_v, good, known_hz))
-            clear_v = self._clear(residual_v, weight, tones, signal_v, unit=False)
-            least_v = float(np.sqrt(_DYNAMIC_RANGE) * np.abs(signal_v).max())
-            tones += self._tones.shapes(self._tones.clear_of_signal(clear_v, good, known_hz, least_v))
-        clear_v = self._clear(residual_v, weight, tones, signal_v, unit=False)
+        known_hz = np.concatenate([np.zeros(0), *(supply.offsets_hz for supply in supplies)])
+        signal_v, tones, clear_v = self.split(residual_v, weight, known_hz, rejected)
         least = _DYNAMIC_RANGE * float(np.max(weight * np.abs(signal_v) ** 2)) + 1e-300
-        weight = weight / max(weights.record_variance(clear_v, weight, self._width_s, space.search_hz), least)
+        weight = weight / max(self._level.measure(clear_v, weight), least)
 
         amplitude_v, previous = residual_v + sum(s.shapes @ s.fitted_v for s in supplies), self._previous.get(moment)
         shared = weight * (previous.weight > 0) if previous else 0 * weight
         difference_v = (amplitude_v - previous.amplitude_v) * (shared > 0) if previous and shared.any() else None
-        described = [self._sizes.describe(supply, residual_v, weight, difference_v) for supply in supplies]
+        described = [self._sizes.describe(supply, residual_v, clear_v, weight, difference_v) for supply in supplies]
         lines, bends = [pair[0] for pair in described], [pair[1] for pair in described]
         if self._find_tones and previous and difference_v is not None:
             known = [*lines, *bends, *tones, *([] if previous.interference_v is None else [previous.interference_v])]
@@ -68,6 +62,18 @@ class BasebandCleaner:
         weight = weights.discount_bursts(clear_v, weight, self._width_s)
         shot = self._previous[moment] = Shot(amplitude_v, weight, _joined([*lines, *bends, *tones]))
         return Weighed(shot, signal_v, clear_v, len(tones) - len(rejected))
+
+    def split(
+        self, values_v: Complex, weight: Real, known_hz: Real, rejected: Sequence[Complex] = ()
+    ) -> tuple[Complex, list[Complex], Complex]:
+        """What could be signal, the shapes of the lines that are not at `known_hz`, and the noise without either."""
+        signal_v, tones, good = self._space.smooth(values_v, weight), list(rejected), weight > 0
+        if self._find_tones:
+            tones += self._tones.shapes(self._tones.steady(values_v, good, known_hz))
+            clear_v = self._clear(values_v, weight, tones, signal_v, unit=False)
+            least_v = float(np.sqrt(_DYNAMIC_RANGE) * np.abs(signal_v).max())
+            tones += self._tones.shapes(self._tones.clear_of_signal(clear_v, good, known_hz, least_v))
+        return signal_v, tones, self._clear(values_v, weight, tones, signal_v, unit=False)
 
     def _clear(self, values_v: Complex, weight: Real, shapes: list[Complex], signal_v: Complex, unit: bool) -> Complex:
         """Less these shapes and the signal. Without `unit` weights the noise is not known yet, and taken as faint."""

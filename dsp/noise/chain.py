@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -64,6 +65,12 @@ class Cleaner:
         )
         return Cleaned(weighed.shot, weighed.clear_v, self._budget(record, mixer, wide, weighed, method))
 
+    @cached_property
+    def _slow_signal(self) -> BasebandCleaner:
+        """Without the fastest decays, which would pass a spike in the first demodulated sample off as signal."""
+        space = SignalSpace(self._bins.t_s, self._settings.search_hz, shortest_s=0.1)
+        return BasebandCleaner(self._bins, space, find_tones=True)
+
     def _strong_signal(self, residual: Samples, good: Mask, mixer: Mixer) -> Samples | None:
         """Each channel's signal on the carrier; None where it is too weak to pass for a spike."""
         found, strong = [], False
@@ -75,14 +82,14 @@ class Cleaner:
         return np.array([mixer.up(self._space.smooth(*channel), len(good)) for channel in found]) if strong else None
 
     def _despiked(self, raw: Samples, present: Mask, mixer: Mixer, ensemble: Ensemble) -> Wideband:
-        """All that a demodulated record allows at its full rate. Its references are not used."""
-        samples, spikes = np.where(present, raw, 0), np.zeros(len(raw), bool)
+        """All that a demodulated record allows before its lines are fitted. Its references are not used."""
+        samples, spikes, size = np.where(present, raw, 0), np.zeros(len(raw), bool), self._bins.samples_per_bin
         if self._settings.spikes == "auto":
-            finder = SpikeFinder(self._geometry.sample_rate_hz, None)
-            for _ in range(2):
-                wanted = mixer.up(self._space.smooth(*mixer.down(samples, present & ~spikes)), len(raw))[None]
-                spikes, energy = finder.find(samples[None], present, ensemble, wanted)
+            finder, (amplitude_v, weight) = SpikeFinder(1 / self._bins.width_s, None), mixer.down(samples, present)
+            signal_v, _, clear_v = self._slow_signal.split(amplitude_v, weight, np.zeros(0))
+            hit, energy = finder.find((clear_v + signal_v)[None], weight > 0, ensemble, signal_v[None])
             ensemble.energies.append(energy)
+            spikes[: size * len(hit)] = np.repeat(hit, size)
         good = present & ~spikes
         return Wideband(samples, good, samples, good, spikes, (), False, None, [0])
 

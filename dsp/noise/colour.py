@@ -12,7 +12,7 @@ from dsp.noise.spikes import median
 
 _SEGMENT_S = 0.025
 _NEAR_HZ = 200.0
-_WORTHWHILE = 4.0  # total noise power, over what it would be if it were everywhere as at the signal
+_HIDES_SPIKES = 30.0  # total noise power, over what it would be if it were everywhere as at the signal
 
 
 def design(residual: Real, sample_rate_hz: float, signal_hz: float) -> Real | None:
@@ -26,10 +26,15 @@ def design(residual: Real, sample_rate_hz: float, signal_hz: float) -> Real | No
     radians = 2 * np.pi * np.fft.rfftfreq(size)
     signal_rad = 2 * np.pi * signal_hz / sample_rate_hz
     level = float(np.median(power[np.abs(radians - signal_rad) < 2 * np.pi * _NEAR_HZ / sample_rate_hz]))
-    if not power.mean() > _WORTHWHILE * level > 0:
+    lags = np.arange(round(sample_rate_hz * max(0.0006, 1.5 / signal_hz)) + 1)
+    if not level > 0:
+        return None
+    # An abrupt start lets a share 1 / (2 pi distance)^2 through. That and a later start both cost in ratio to 1 / T2*.
+    distance_hz = np.maximum(np.abs(radians - signal_rad) * sample_rate_hz / (2 * np.pi), _NEAR_HZ)
+    leak_s = float(((power / level - 1) / (2 * np.pi * distance_hz) ** 2).sum()) * sample_rate_hz / size
+    if leak_s < lags[-1] / sample_rate_hz and power.mean() < _HIDES_SPIKES * level:
         return None
     # Minimise the excess noise let through plus the change to white noise, under the two constraints.
-    lags = np.arange(round(sample_rate_hz * max(0.0006, 1.5 / signal_hz)) + 1)
     cosines = np.cos(np.outer(radians, lags))
     cost = cosines.T @ (np.clip(power / level, 1, 1e13)[:, None] * cosines)
     constraints = np.array([np.cos(signal_rad * lags), lags * np.sin(signal_rad * lags)])

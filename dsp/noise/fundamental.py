@@ -49,7 +49,8 @@ class CombSearch:
     def near(self, expected_hz: float, reach_hz: float) -> float | None:
         """A known supply's fundamental in this record, if it still shows."""
         frequency_hz, significance = self._best(expected_hz - reach_hz, expected_hz + reach_hz)
-        return frequency_hz if significance > _STILL_THERE else None
+        inside = abs(frequency_hz - expected_hz) < 0.7 * reach_hz  # near the edge it may be the flank of a peak beyond
+        return frequency_hz if inside and significance > _STILL_THERE else None
 
     def anywhere(self) -> float | None:
         # Every third harmonic of a railway could be the grid's, so those do not count for it.

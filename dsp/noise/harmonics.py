@@ -24,11 +24,13 @@ def _curves(samples: int, count: int) -> tuple[Real, int]:
 
     A parabola, then cosines. Polynomials alone would bend within a single mains cycle at the record's ends.
     """
-    x = np.linspace(0, 1, samples)
+    x = np.linspace(0, 1, min(samples, 64 * count))
     shapes = np.vstack([x ** np.arange(3)[:, None], np.cos(np.pi * np.arange(1, count - 2)[:, None] * x)])
     columns, triangle = np.linalg.qr(shapes.T)
-    rows = (columns * np.sign(np.diag(triangle)) * np.sqrt(samples)).T
-    return np.ascontiguousarray(rows, np.float32), max(1, samples // (_BLOCKS_PER_CURVE * count))
+    rows = (columns * np.sign(np.diag(triangle)) * np.sqrt(len(x))).T
+    return np.array([np.interp(np.linspace(0, 1, samples), x, row) for row in rows], np.float32), max(
+        1, samples // (_BLOCKS_PER_CURVE * count)
+    )
 
 
 class Supply:
@@ -55,9 +57,7 @@ class Supply:
         self.coefficients: Complex = np.zeros((channels, len(self.orders)), complex)
         self.waves: Real = np.zeros(shape)
         frequency_hz = fundamental_hz * self.orders
-        # Gaps and the record's ends spill strong bands into quiet ones, so none is trusted to be much quieter.
-        floor = np.maximum(spectrum.floor(frequency_hz), 0.3 * spectrum.band_floor.mean(axis=1, keepdims=True))
-        self._variance = 4 * floor / samples  # of each coefficient
+        self.measure_noise(spectrum)
         self._steers = np.ones(len(self.orders), bool)
         if ignore_hz:
             self._steers = (frequency_hz < ignore_hz[0]) | (frequency_hz > ignore_hz[1])
@@ -70,10 +70,18 @@ class Supply:
         turned_rad = self._straight_rad[-1] + self._wander[1] * (self._basis[1, -1] - self._basis[1, 0])
         return float(turned_rad * self._rate_hz / (2 * np.pi * (len(self.theta_rad) - 1)))
 
+    def measure_noise(self, spectrum: Spectrum) -> None:
+        """Take the noise that the fit works against from this spectrum's floor."""
+        # Gaps and the record's ends spill strong bands into quiet ones, so none is trusted to be much quieter.
+        floor = np.maximum(
+            spectrum.floor(self.fundamental_hz * self.orders), 0.3 * spectrum.band_floor.mean(axis=1, keepdims=True)
+        )
+        self._variance = 4 * floor / len(self.theta_rad)  # of each coefficient
+
     def improve(self, residual: Real, good: Mask, track: bool) -> float:
         """Take one Gauss-Newton step and update `residual` in place. Returns the chi-square that it gained."""
         if self._gram is None or self._gram[0] is not good:
-            self._gram = good, self._comb.gram(good.astype(float))
+            self._gram, self._stride = (good, self._comb.gram(good.astype(float))), 1.0
         weighted = residual * good
         change = self._comb.fit(weighted, self._gram[1])
         gain = float(2 * (np.abs(change) ** 2 / self._variance).sum())

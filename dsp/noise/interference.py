@@ -35,11 +35,13 @@ class HarmonicSizes:
         self._seen: dict[tuple[int, int], tuple[float, float]] = {}  # summed excess power, and count
 
     def describe(
-        self, supply: Harmonics, residual_v: Complex, weight: Real, difference_v: Complex | None
+        self, supply: Harmonics, residual_v: Complex, clear_v: Complex, weight: Real, difference_v: Complex | None
     ) -> tuple[Complex, Complex]:
         """The harmonics and their bends, one per column, at their expected sizes.
 
-        `residual_v` lacks the fitted harmonics; `difference_v`, this stack less the last, still has them.
+        `residual_v` lacks the fitted harmonics and `clear_v` the signal's band too. `difference_v`, this stack less
+        the last, still has the harmonics. Bends chosen with the signal present would favour noise that resembles it,
+        and so bias its amplitude low.
         """
         variance = 1 / weight.sum()
         power, near = np.abs(supply.fitted_v) ** 2, np.abs(supply.offsets_hz) < self._near_hz
@@ -47,7 +49,7 @@ class HarmonicSizes:
             own = self._own_power(supply, int(index), residual_v, weight, difference_v)
             power[index] = max(own, _kin_power(supply, int(index), near, variance) / _CAUTION, 0.0)
         # Real harmonics are neither steady nor perfectly locked. Measure that on those clear of the signal.
-        turned = supply.shapes.conj() * (weight * residual_v)[:, None]
+        turned = supply.shapes.conj() * (weight * clear_v)[:, None]
         bends = np.abs(real_times_complex(self._bends.T, turned)) ** 2 * variance**2 - variance
         clear = power[~near]
         share = (bends[:, ~near] @ clear - 2 * variance * np.linalg.norm(clear)) / (clear @ clear + 1e-300)

@@ -17,7 +17,8 @@ from dsp.noise.spikes import Ensemble, SpikeFinder
 MOST_SUPPLIES = 3
 _DRIFT_HZ = 0.35  # how far a known supply is sought from where it was in the last record
 _SIGNAL_CLEARANCE_HZ = 35.0
-_MOST_STEPS, _MOST_ROUNDS = 12, 3
+_MOST_STEPS, _MOST_ROUNDS = 12, 5
+_ECHO = 6.0  # a spike echoes at 1 / cycles of its size; this allows for several spikes, and for the bent track
 _CONVERGED = 0.03  # a step that gains under this share of the residual's chi-square leaves far less to gain
 _SHORTEST_S = 0.06  # three mains cycles
 _TYPICAL_BAND_HZ = 2000.0
@@ -82,12 +83,13 @@ class Separator:
             if self.finder is None:
                 break
             wanted = signal(residual, good) if signal else None
-            found, energy = self.finder.find(residual, present, ensemble, wanted)
+            cycles = min((supply.fundamental_hz for supply in supplies), default=0) * len(good) / self._rate_hz
+            echoes = (good, min(0.3, (_ECHO / cycles) ** 2)) if supplies else None
+            found, energy = self.finder.find(residual, present, ensemble, wanted, echoes)
             if np.array_equal(found, spikes):
                 break
             spikes, good = found, present & ~found
-            if good.any():
-                self._converge(residual, good, supplies)
+            self._refit(residual, good, supplies)
         self._known_hz = [supply.fundamental_hz for supply in supplies] or self._known_hz
         return Separation(residual, good, spikes, tuple(supplies), energy)
 
@@ -102,8 +104,10 @@ class Separator:
         supplies: list[Supply] = []
         for known_hz in [self._mains_hz] if self._mains_hz else self._known_hz:
             spectrum, search = self._search(residual, good, 2, supplies)
-            self._add(search.near(known_hz, 1.0 if self._mains_hz else _DRIFT_HZ), spectrum, residual, good, supplies)
+            self._add(search.near(known_hz, 1.5 if self._mains_hz else _DRIFT_HZ), spectrum, residual, good, supplies)
         self._converge(residual, good, supplies)
+        if len(supplies) > 1:
+            self._refit(residual, good, supplies)
         return supplies
 
     def _fit_new(self, residual: Real, good: Mask, supplies: list[Supply]) -> None:
@@ -114,6 +118,7 @@ class Separator:
             if not self._add(search.anywhere(), spectrum, residual, good, supplies):
                 return
             self._converge(residual, good, supplies)
+            self._refit(residual, good, supplies)
 
     def _add(
         self, fundamental_hz: float | None, spectrum: Spectrum, residual: Real, good: Mask, supplies: list[Supply]
@@ -125,6 +130,14 @@ class Separator:
         supplies.append(Supply(fundamental_hz, residual.shape, self._rate_hz, spectrum, self._ignore_hz))
         supplies[-1].improve(residual, good, track=False)
         return True
+
+    def _refit(self, residual: Real, good: Mask, supplies: list[Supply]) -> None:
+        """With a spike or another supply out of the way the floor is lower, and shows more of each track."""
+        if supplies and good.any():
+            spectrum = Spectrum.of(residual, good, self._rate_hz)
+            for supply in supplies:
+                supply.measure_noise(spectrum)
+            self._converge(residual, good, supplies)
 
     def _converge(self, residual: Real, good: Mask, supplies: list[Supply]) -> None:
         for _ in range(_MOST_STEPS):

@@ -8,6 +8,7 @@ from dsp.arrays import Mask, Real, Samples
 
 _STEP_S = 0.0005
 _OPEN_MADS, _CLOSE_MADS = 15.0, 4.0
+_BROADBAND_SPREAD = 0.35  # median absolute deviation over median, of the energy of white noise
 _ENSEMBLE_SIZE, _SMALLEST_ENSEMBLE = 9, 3
 _MOST_EXCUSED = 10.0  # what repeats in every stack but is this far over the threshold is still not signal
 
@@ -60,11 +61,18 @@ class SpikeFinder:
         return self._gaps(energy > 8 * ceiling, energy > 1.5 * ceiling, len(good))
 
     def find(
-        self, samples: Samples, good: Mask, ensemble: Ensemble | None = None, signal: Samples | None = None
+        self,
+        samples: Samples,
+        good: Mask,
+        ensemble: Ensemble | None = None,
+        signal: Samples | None = None,
+        echoes: tuple[Mask, float] | None = None,
     ) -> tuple[Mask, Real]:
         """The samples within a spike in any channel, and their energy for an `Ensemble`.
 
-        `signal` is an estimate of what is wanted. Neither it nor its likely error opens a spike.
+        `signal` is an estimate of what is wanted. Neither it nor its likely error opens a spike. `echoes` gives the
+        samples that a periodic model was fitted to, and the share of a spike's energy that the model repeats in every
+        cycle. Such an echo must not become a gap: the model could then never unlearn it.
         """
         energy = self._energy(samples if signal is None else samples - signal, good)
         seen = energy[:, good[:: self._size]]
@@ -72,11 +80,15 @@ class SpikeFinder:
             return np.zeros(len(good), bool), energy
         middle = median(seen)
         spread = median(np.abs(seen - middle))
+        # The energy of narrow-band noise has fewer degrees of freedom: it spreads more, and has a far longer tail.
+        mads = _OPEN_MADS * np.maximum(1, spread / (_BROADBAND_SPREAD * middle + 1e-300)) ** 1.5
         if signal is not None:
             size = np.maximum.reduceat(np.abs(signal), np.arange(0, len(good), self._size), axis=1)
             middle = middle + (0.1 * size + 0.02 * size.max(axis=1, keepdims=True)) ** 2
-        threshold = np.broadcast_to(middle + _OPEN_MADS * spread, energy.shape)
+        threshold = np.broadcast_to(middle + mads * spread, energy.shape)
         opens = energy > threshold
+        if echoes:
+            opens &= energy > echoes[1] * (energy * echoes[0][:: self._size]).max(axis=1, keepdims=True)
         if ensemble and opens.any():
             at = np.nonzero(opens)
             if (usual := ensemble.threshold(*at)) is not None:

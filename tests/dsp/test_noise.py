@@ -246,3 +246,10 @@ def test_in_real_noise_we_beat_plain_stacking_and_the_error_bars_hold(shared, na
     ours, plain, sigmas = np.array([real_trial(shared, name, seed, seed % 2) for seed in range(20)]).swapaxes(0, 1)
     assert rms(ours) <= rms(plain)
     assert 0.65 < rms(sigmas) < 1.35
+
+
+def test_removing_harmonics_takes_none_of_a_weak_signal():
+    """Each record is paired with its negative, so noise cancels and only a bias remains."""
+    noise, truth = bench_noise([FLOOR, GRID], (1, 8, 1, 10_000)), Truth(t2star_s=0.12)
+    errors, _ = scores(sounding_of(with_decay(np.hstack([noise, -noise]), truth), RATE_HZ, 2127.0), truth)
+    assert np.abs(errors[0, :2] / [truth.amplitude_v, truth.t2star_s]).max() < 0.002
