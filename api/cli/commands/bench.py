@@ -1,5 +1,9 @@
 """`spinwell demo` and `spinwell sim`."""
 
+import contextlib
+import signal
+import sys
+import threading
 import time
 from pathlib import Path
 from typing import Annotated
@@ -42,6 +46,8 @@ def demo(
         print(f"The run is stored in {data}. Ctrl-C stops the demo.", flush=True)
         if browser:
             webbrowser.open(daemon.url)
+        if chosen.operate:
+            threading.Thread(target=chosen.operate, args=(bench, daemon.url), daemon=True).start()
         daemon.watch()
 
 
@@ -71,6 +77,12 @@ def sim(
         except OSError as error:
             raise InputError(f"{rig}: {error.strerror}; choose another --rig") from error
         print(f"The bench is running. In another terminal: spinwell serve {rig}", flush=True)
+        print("Type a fault's name to switch it on or off, or an empty line to list them.", flush=True)
+        if hasattr(signal, "SIGTTIN"):  # as a background job, reading would stop the whole bench
+            signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+        with contextlib.suppress(OSError):
+            for line in sys.stdin or ():
+                print(bench.faults.obey(line), flush=True)
         while True:
             time.sleep(0.5)
 
