@@ -38,9 +38,7 @@ def whole_process(folder, akvo):
     arrays = scorecard.build(scorecard.CASES["mains"], seed=1)[0]
     records = arrays["records"].reshape(-1, 10_000)
     per_record_s = np.median([scorecard.process(SPINWELL, arrays, folder / "mains.npz")[1] for _ in range(3)]) / 384
-    print(
-        f"mains case, whole process: {1 / per_record_s:.0f} channel-seconds a second, {1e3 * per_record_s:.1f} ms a record"
-    )
+    print(f"mains case, whole process: {1 / per_record_s:.0f} channel-seconds a second")
     if not akvo:
         return print("Akvo was not given, so there is no comparison")
     sys.path.append(str(akvo))

@@ -12,7 +12,7 @@ _UNEVEN = 45.0  # chi-square over the cells; steady noise passes it in about one
 
 
 class NoiseLevel:
-    """Each record's variance. While it agrees with the records before, they share one, for a noisy weight adds noise."""
+    """Each record's variance. Records that agree on it share one, for a noisy weight adds noise."""
 
     def __init__(self, width_s: float, signal_band_hz: float) -> None:
         self._width_s, self._signal_band_hz = width_s, signal_band_hz

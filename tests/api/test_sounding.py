@@ -36,7 +36,7 @@ def test_live_results_match_the_hidden_truth_and_the_stored_run(tmp_path, dialec
     larmor_hz = bench.site.field.larmor_hz(0) / (1 + bench.scope.clock_error)  # as the digitizer's clock counts it
     misses = []
     for moment, pulse in zip(live["moments"], bench.site.loop.emissions()[:12:2], strict=True):
-        ((amplitude_v, t2star_s),) = bench.site.ground.decays(pulse.moment_as, Receiver())
+        ((amplitude_v, t2star_s),) = bench.site.water.after(pulse, Receiver())
         assert moment["detected"]
         assert moment["pulse_moment_as"] == pytest.approx(pulse.moment_as, rel=3e-3)
         assert moment["amplitude_sd_nv"] < 25  # the floor allows 11 to 17
