@@ -72,7 +72,7 @@ class _Tally:
         self._peaks: list[Real] = []
         self._supplies: list[list[tuple[float, float]]] = []
         self._tones_hz: list[float] = []
-        self._densities: list[tuple[int, float, float, float]] = []  # samples, raw, residual, gap share
+        self._densities: list[tuple[int, float, float, float, float]] = []  # samples, raw, near, wide, gap share
         self._spectra = np.zeros((2, int(min(SPECTRUM_TOP_HZ, rate_hz / 2) / SPECTRUM_STEP_HZ) + 1))
         self._stack: Complex | None = None
         self._stacked = 0
@@ -97,8 +97,9 @@ class _Tally:
             near = offset_hz <= max(_DENSITY_REACH_HZ, 10 * part.frequency_hz[1])
             raw, density = powers[:, near].mean(axis=1)
             if density > 0:
-                self._densities.append((part.samples, raw, density, part.gap_share))
-                self._add_to_stack(part.residual_spectrum[offset_hz <= NOISE_BANDWIDTH_HZ / 2])
+                wide = near | (offset_hz <= NOISE_BANDWIDTH_HZ / 2)
+                self._densities.append((part.samples, raw, density, powers[1, wide].mean(), part.gap_share))
+                self._add_to_stack(part.residual_spectrum[wide])
 
     def _add_to_stack(self, band: Complex) -> None:
         """Pieces of unit power with alternating signs, as phase cycling gives them."""
@@ -124,7 +125,10 @@ class _Tally:
             harmonics, residual = 0.0, residual + harmonics
         raw_density = density = stacking_density = None
         if self._densities:
-            weights, raws, densities, gaps = np.array(self._densities).T
+            weights, raws, densities, wides, gaps = np.array(self._densities).T
+            lines = weights.sum() / self._rate_hz * _DENSITY_REACH_HZ  # independent ones, near the Larmor frequency
+            if abs(np.log(np.average(densities / wides, weights=weights))) < 3 / np.sqrt(lines):
+                densities = wides  # the floor is flat, so a wider band measures it twice as well
             raw_density, density = (float(np.average(each, weights=weights) ** 0.5) for each in (raws, densities))
             stacking_density = float(np.average(np.maximum(1 - gaps, 1e-3) / densities, weights=weights) ** -0.5)
         raw_spectrum, residual_spectrum = np.sqrt(self._spectra / self._samples).astype(np.float32)

@@ -49,7 +49,13 @@ def test_each_kind_of_noise_gets_its_own_level(mains_hz):
     assert found.spikes == pytest.approx(bursts.std(), rel=0.05)
     assert found.raw == pytest.approx((16 + bursts.var()) ** 0.5, rel=0.01)
     assert (found.spikes_per_s, found.spike_amplitude) == (pytest.approx(1.3), pytest.approx(80, rel=0.1))
-    assert found.density == pytest.approx(WHITE_DENSITY, rel=0.1)  # three standard deviations of 260 lines
+    assert found.density == pytest.approx(WHITE_DENSITY, rel=0.05)  # three standard deviations of 1000 lines
+
+
+def test_a_hump_under_the_larmor_frequency_is_not_averaged_away():
+    spectrum = np.fft.rfft(white(18))
+    spectrum[np.abs(np.fft.rfftfreq(len(T_S), 1 / RATE_HZ) - LARMOR_HZ) < 30] *= 2
+    assert levels(np.fft.irfft(spectrum)).density == pytest.approx(2 * WHITE_DENSITY, rel=0.1)
 
 
 def test_the_band_holds_its_share_of_the_hiss_and_one_harmonic():
