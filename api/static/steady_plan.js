@@ -5,6 +5,8 @@ import { discardPlots } from "./plots.js";
 export const sequenceName = ({ periods, polarity, pulse_length_s }) =>
   `${periods} periods, ${polarity}, ${(1e3 * pulse_length_s).toFixed(0)} ms`;
 
+export const offset = (hz) => (Math.abs(hz) < 0.005 ? 0 : hz).toFixed(2);
+
 /** The reason, the figures, and the gate's teeth over the noise. */
 export function drawPlan(root, plan, picture) {
   if (!root.firstChild) root.append(el("p"), el("div"), el("div"));
@@ -14,7 +16,7 @@ export function drawPlan(root, plan, picture) {
   tiles.replaceChildren(figures([
     ["Transmit", `${plan.transmit_frequency_hz.toFixed(2)} Hz`],
     ["Repetition", `${(1e3 * plan.repetition_time_s).toFixed(3)} ms`],
-    ["Offset", `${plan.offset_hz.toFixed(2)} Hz`],
+    ["Offset", `${offset(plan.offset_hz)} Hz`],
     ["Efficiency", `${(100 * plan.projection_efficiency).toFixed(0)} %`],
   ]));
   const onGain = (trace) => ({ ...trace, yaxis: "y2" });

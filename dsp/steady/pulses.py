@@ -30,7 +30,7 @@ class Pulses:
 
 @lru_cache(maxsize=2)
 def _carrier(cycles_per_sample: float, samples: int) -> Complex:
-    return np.exp(-2j * np.pi * cycles_per_sample * np.arange(samples))
+    return np.asarray(np.exp(-2j * np.pi * cycles_per_sample * np.arange(samples)))
 
 
 def find_train_pulses(

@@ -169,7 +169,7 @@ class TrainProcessor:
         self._flips += found.flips
         current_a = found.current_a[taken]
         self._totals += [current_a.sum(), current_a @ found.length_s[taken], len(ends) * found.frequency_hz]
-        return slots
+        return np.asarray(slots)
 
     def _store(self, reps: Repetitions, slots: np.ndarray) -> None:
         """A missing pulse keeps its place, with no weight, so that the bins keep their frequencies."""

@@ -41,8 +41,8 @@ class Response:
         shares = np.exp(-(spread**2) / 2) / np.exp(-(spread**2) / 2).sum()
         tipping = aquifer.flip_rad_per_as * abs(pulse.current_a) * np.exp(aquifer.flip_spread * spread)
         quantiles = (np.arange(_ISOCHROMATS) + 0.5) / _ISOCHROMATS - 0.5  # of a Lorentzian line
-        turning = 2 * np.pi * (larmor_hz - pulse.frequency_hz)
-        turning = turning + (1 / aquifer.t2star_s - 1 / aquifer.t2_s) * np.tan(np.pi * quantiles)
+        centre = 2 * np.pi * (larmor_hz - pulse.frequency_hz)
+        turning = centre + (1 / aquifer.t2star_s - 1 / aquifer.t2_s) * np.tan(np.pi * quantiles)
         during = _propagator(aquifer, tipping[:, None], turning, train.period_s - gap_s)
         between = _propagator(aquifer, np.zeros((1, 1)), turning, gap_s)
         turn = (

@@ -14,8 +14,9 @@ from acq.modes.steady.sequence import SteadySettings, steady_sounding
 from acq.modes.steady.steps import SendTrain
 from acq.rig import Rig
 from drivers.errors import LimitError
+from hardware_sim.apsu_bench import ApsuBench
 from hardware_sim.bench import Bench
-from hardware_sim.site.noise import Mains
+from hardware_sim.site.noise import Broadband, Mains
 from tests.support.cli import document
 from tests.support.rigs import PATIENCE_S, daemon_on, ended_run, engine_on, run_to_end, wait_for
 from tests.support.steady_sites import measured_nv, site_at, true_windows_nv
@@ -44,6 +45,17 @@ def test_both_polarities_give_the_benchs_steady_state(tmp_path, dialect):
         assert (train["pulses"], train["snr"] > 15) == (86, True)
         assert train["offset_hz"] == pytest.approx(sent.first.frequency_hz - 2149.6, abs=0.1)
     assert document("plan", "steady-state", "--larmor", 2149.6, "--noise", run.writer.path)["snr_gain"] > 1
+
+
+def test_networked_boxes_record_a_train_and_their_references_clean_it(tmp_path):
+    site = site_at(2125)
+    site.noise.append(Broadband(0))
+    with ApsuBench(site, 10, references=2) as bench, engine_on(bench, tmp_path) as engine:
+        run = run_to_end(engine, ONE, MODE)
+    (train,) = process_run(run.writer.path)["trains"]
+    error_nv = measured_nv(train["windows"]) - true_windows_nv(site, site.loop.trains[0], train["windows"])
+    assert (np.abs(error_nv) < 5 * np.array([window["sd_nv"] for window in train["windows"]])).all()
+    assert (train["pulses"], train["reference_db"] > 3) == (86, True)
 
 
 def test_the_planned_train_has_ten_times_the_snr_with_harmonic_removal_off(tmp_path):

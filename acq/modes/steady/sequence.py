@@ -19,9 +19,9 @@ _LEAST_REST_S = 1.0
 
 
 class TrainKind(Model):
-    periods: int = Field(200, ge=10, le=8192, title="Periods per repetition")
-    pulse_length_s: float = Field(0.01, gt=0, le=1, title="Pulse length (s)")
-    polarity: Literal["regular", "alternating"] = Field("alternating", title="Polarity")
+    periods: int = Field(default=200, ge=10, le=8192, title="Periods per repetition")
+    pulse_length_s: float = Field(default=0.01, gt=0, le=1, title="Pulse length (s)")
+    polarity: Literal["regular", "alternating"] = Field(default="alternating", title="Polarity")
 
 
 class Suite(Model):
@@ -122,5 +122,6 @@ def _why_replan(plan: planner.Plan, fresh: planner.Plan, noise: Noise, settings:
     if not settings.avoid_noise:
         return drift if abs(moved_hz) > 0.05 / plan.repetition_s else None
     why = planner.why_replan(plan, fresh, noise)
-    mains = f" and the mains is at {noise.mains_hz:.3f} Hz" if noise.measured and noise.mains_hz else ""
-    return why and f"{drift}{mains}, so {why}"
+    causes = [drift] if abs(moved_hz) >= 0.05 else []
+    causes += [f"the mains is now at {noise.mains_hz:.3f} Hz"] if noise.measured and noise.mains_hz else []
+    return f"{' and '.join(causes)}, so {why}" if why and causes else why

@@ -147,8 +147,9 @@ class SendTrain(Step):
 
     def _measure(self, station: "Station", run: RunReader, first: int, stop: int) -> Real:
         """The ends of the pulses among these samples, which must keep to the limits."""
-        from acq.engine.station import NeedsOperator
+        from acq.engine.station import NeedsOperator  # here, so that processing a run loads no driver
 
+        station.check_abort()  # an abort switches off at once, which must not pass for a fault
         burst, rate_hz = self.train.burst, station.sample_rate_hz
         limits = transmitter_limits(station.rig, burst.frequency_hz)
         current_a = run.samples(first, stop, run.inputs("current"))[0]

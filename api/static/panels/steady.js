@@ -1,6 +1,6 @@
 // A steady-state sounding.
 import { cells, el, fill, line, plot, points, series, table } from "../kit.js";
-import { drawPlan, sequenceName } from "../steady_plan.js";
+import { drawPlan, offset, sequenceName } from "../steady_plan.js";
 
 const common = { topic: "results", kinds: ["steady_state"] };
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "cross", "star"];
@@ -72,7 +72,7 @@ export default [
         const why = plans.findLast((plan) => plan.train === train.index)?.why;
         const worst = train.windows.length ? Math.max(...train.windows.map(({ sd_nv }) => sd_nv)).toFixed(2) : "–";
         return [
-          `${train.index + 1}`, train.polarity, train.current_a.toFixed(1), train.offset_hz.toFixed(2), `${train.pulses}`, worst,
+          `${train.index + 1}`, train.polarity, train.current_a.toFixed(1), offset(train.offset_hz), `${train.pulses}`, worst,
           train.snr?.toFixed(0) ?? "–", (ENDINGS[train.ended] ?? "running") + (why ? `; replanned: ${why}` : ""),
         ];
       };
