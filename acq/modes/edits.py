@@ -7,7 +7,7 @@ from acq.jsonable import Document
 from acq.store.reader import RunReader
 from acq.store.schema import Entry
 
-EDIT = "edit"  # the entry's kind; its data hold any of: reject (with reason), restore, name, notes, processing
+EDIT = "edit"  # the entry's kind; its data hold any of: reject (with reason), restore, name, notes, site, processing
 
 
 @dataclass
@@ -17,11 +17,13 @@ class Edits:
     name: str
     notes: str
     processing: Document
+    site: Document
     rejected: dict[int, str] = field(default_factory=dict)  # the reason, by the record's entry number
 
     @classmethod
     def of(cls, run: RunReader) -> Self:
-        edits = cls(run.header.get("name", ""), run.header.get("notes", ""), dict(run.header.get("processing", {})))
+        given = run.header.get
+        edits = cls(given("name", ""), given("notes", ""), dict(given("processing", {})), given("site") or {})
         for entry in run.entries(EDIT):
             edits.take(entry.data)
         return edits
@@ -32,6 +34,7 @@ class Edits:
         if "restore" in edit:
             self.rejected.pop(edit["restore"], None)
         self.name, self.notes = edit.get("name", self.name), edit.get("notes", self.notes)
+        self.site = edit.get("site", self.site)
         self.processing = self.processing | edit.get("processing", {})
 
 

@@ -67,8 +67,8 @@ class Follower:
     def _begin(self) -> None:
         self.settings = Settings(**self.edits.processing | self._overrides)
         self.analysis = find_mode(self.run.header["mode"]).analysis(self.run, self.settings)
-        self.entries_read = 0
-        self.ended = False
+        self.entries_read: int = 0
+        self.ended: bool = False
 
     def _takes_edits(self, entries: list[Entry]) -> bool:
         """Whether new edits change the results. Cleaning learns from record to record, so none can be subtracted."""

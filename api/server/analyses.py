@@ -27,6 +27,8 @@ class Analyses:
         self._waiting += 1
         try:
             return await asyncio.wrap_future(self._thread.submit(job))
+        except asyncio.CancelledError:  # only a shutdown cancels a request
+            raise HTTPException(503, "the daemon is stopping; ask again once it is back") from None
         finally:
             self._waiting -= 1
 

@@ -56,6 +56,7 @@ export function show(topics) {
 function loadPast(topics) {
   const loaders = new Map(panels.filter((panel) => panel.past && suits(panel)).map((panel) => [panel.topic, panel]));
   for (const [topic, panel] of loaders) {
+    topics[topic] = new Error("working on it…");
     panel.past(topics.results.run_id).catch((error) => error).then((data) => {
       topics[topic] = data;
       changed(topic);

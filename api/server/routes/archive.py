@@ -18,6 +18,7 @@ from acq.modes.fid.analysis import FidAnalysis
 from acq.modes.follower import Follower
 from acq.modes.request import RunRequest
 from acq.results.settings import parse_settings
+from acq.site import SiteSettings
 from acq.store.reader import RunReader
 from acq.store.schema import Entry
 from acq.typed import Model
@@ -34,6 +35,7 @@ class Changes(Model):
 
     name: str | None = Field(None, max_length=200)
     notes: str | None = Field(None, max_length=10_000)
+    site: SiteSettings | None = Field(None, description="Replaces the site from which the water profile is made")
     processing: dict[str, Any] | None = Field(None, description="Processing settings to use from now on")
 
 
@@ -50,21 +52,26 @@ def list_runs(server: Server) -> list[Document]:
 
 @router.get("/{run_id}")
 def describe_run(run_id: str, server: Server) -> Document:
-    """As in the list, with the request that started it and the processing settings now in force."""
+    """As in the list, with the request that started it and the site and processing settings now in force."""
     with RunReader(server.run_path(run_id)) as run:
         request = {key: run.header[key] for key in RunRequest.model_fields if key in run.header}
-        return _as_of_now(server, _summary(run)) | {"request": request, "processing": Edits.of(run).processing}
+        edits = Edits.of(run)
+        return _as_of_now(server, _summary(run)) | {
+            "request": request,
+            "site": edits.site,
+            "processing": edits.processing,
+        }
 
 
 @router.patch("/{run_id}")
 async def change_run(run_id: str, changes: Changes, server: Server) -> Document:
-    """Rename, annotate or reprocess a run."""
+    """Rename, annotate or reprocess a run, or correct its site."""
     server.run_path(run_id)
     edit = {key: value for key, value in changes.model_dump().items() if value not in (None, {})}
     if changes.processing:
         edit["processing"] = parse_settings(changes.processing, "the request")
     if not edit:
-        raise InputError("the request changes nothing; give a name, notes or processing")
+        raise InputError("the request changes nothing; give a name, notes, site or processing")
     return await _append(server, run_id, edit)
 
 

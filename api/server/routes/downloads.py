@@ -49,7 +49,11 @@ def formats() -> list[Document]:
     from acq.formats.export import FORMATS
 
     own = {"name": _RUN_FILE, "title": "The run file, with every raw sample and edit", "suffix": SUFFIX}
-    return [own, *({"name": name, "title": found.title, "suffix": found.suffix} for name, found in FORMATS.items())]
+    exports = (
+        {"name": name, "title": found.title, "suffix": found.suffix, "soundings_only": found.soundings_only}
+        for name, found in FORMATS.items()
+    )
+    return [own | {"soundings_only": False}, *exports]
 
 
 @router.get(

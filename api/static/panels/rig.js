@@ -17,7 +17,7 @@ export default [
     },
   },
   {
-    id: "instruments", title: "Instruments", order: 90, topic: "status",
+    id: "instruments", title: "Instruments", order: 90, topic: "status", wide: true,
     draw(root, { instruments }) {
       const row = ({ role, identity, ok, detail }) => el("div", { className: ok ? "" : "bad" },
         el("strong", {}, `${ok ? "✓" : "✗"} ${sentence(role)}`), el("div", {}, detail), el("small", {}, identity));

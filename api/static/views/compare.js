@@ -15,7 +15,7 @@ function row({ run, found, error }, index) {
 
 /** The settings in which the runs differ. */
 function differences(loaded) {
-  const settings = loaded.map(({ run }) => ({ ...run.request.settings, ...run.request.site, ...run.processing }));
+  const settings = loaded.map(({ run }) => ({ ...run.request.settings, ...run.site, ...run.processing }));
   const shown = (value) => (value == null ? "–" : JSON.stringify(value).replace(/["[\]]/g, "").replaceAll(",", ", "));
   const rows = [...new Set(settings.flatMap(Object.keys))]
     .map((key) => [key, ...settings.map((values) => shown(values[key]))])

@@ -38,6 +38,16 @@ async function processingCard(run, saved) {
     el("div", { className: "row" }, el("button", { onclick: attempt(apply) }, "Reprocess"), el("button", { onclick: revert }, "Back to as recorded")));
 }
 
+async function siteCard(run, saved) {
+  const site = await requestForm("site", run.site);
+  const save = attempt(async () => {
+    await api(`/runs/${run.id}`, "PATCH", { site: site.read() });
+    scrollTo(0, 0);
+    await saved();
+  });
+  return card("Site", { id: "site", className: "wide for-soundings" }, site.node, el("button", { onclick: save }, "Save the site"));
+}
+
 async function downloadsCard(run) {
   const path = (format) => `/runs/${run.id}/download?format=${format}`;
   // An export can be refused, so it is fetched first. The run file can be gigabytes, so the browser streams it.
@@ -49,7 +59,7 @@ async function downloadsCard(run) {
     const warnings = JSON.parse(reply.headers.get("spinwell-warnings") ?? "[]");
     if (warnings.length) toast(warnings.join("; "), "warning");
   });
-  const row = (format) => el("div", { className: "download" }, format.name === "spinwell"
+  const row = (format) => el("div", { className: format.soundings_only ? "download for-soundings" : "download" }, format.name === "spinwell"
     ? el("a", { className: "button", href: `/api/v1${path(format.name)}`, download: "" }, format.name)
     : el("button", { onclick: fetched(format) }, format.name), el("span", {}, format.title));
   return card("Download", { id: "downloads" }, ...(await api("/formats")).map(row));
@@ -82,6 +92,7 @@ export default async function showRun({ top, below, argument: id, signal }) {
       const [found, view] = [await api(`/runs/${id}/results`), await api(`/runs/${id}/view`)];
       if (signal.aborted || ours !== loads) return;
       Object.assign(verdict, { textContent: found.quality?.verdict ?? "Nothing was measured.", className: "verdict" });
+      below.classList.toggle("no-sounding", found.kind !== "decays");
       warnings.replaceChildren(...warningItems(found.warnings));
       const status = { state: "idle", run: { ...run, prompt: null }, instruments: [] };
       board.show({ past: true, status, results: { run_id: id, mode: run.mode, document: found, view } });
@@ -99,6 +110,6 @@ export default async function showRun({ top, below, argument: id, signal }) {
 
   const run = await load();
   top.append(el("section", { id: "past", className: "wide" }, el("div", { className: "row apart" }, title, actions), verdict, warnings));
-  below.append(notesCard(run, load), await downloadsCard(run), await processingCard(run, load));
+  below.append(notesCard(run, load), await downloadsCard(run), await siteCard(run, load), await processingCard(run, load));
   document.addEventListener("edited", load, { signal });
 }

@@ -2,6 +2,7 @@
 import { live } from "../feed.js";
 import { form, requestForm } from "../form.js";
 import { api, attempt, card, duration, el, field, sentence } from "../kit.js";
+import { planPreview } from "../steady_plan.js";
 
 const CHECK_AFTER_MS = 400;
 let draft = { mode: "fid", name: "", notes: "", site: {}, processing: {} };  // kept while the page is open
@@ -11,7 +12,7 @@ export default async function setUp({ top, argument: pastId, signal }) {
   const modes = await api("/modes");
   if (pastId) {
     const past = await api(`/runs/${pastId}`);
-    draft = { ...past.request, name: past.name, notes: "", processing: past.processing };
+    draft = { ...past.request, name: past.name, notes: "", site: past.site, processing: past.processing };
     settingsByMode[draft.mode] = draft.settings;
   }
   const [site, processing] = [await requestForm("site", draft.site ?? {}), await requestForm("processing", draft.processing)];
@@ -19,6 +20,7 @@ export default async function setUp({ top, argument: pastId, signal }) {
   const notes = el("input", { id: "notes", value: draft.notes, maxLength: 10000, className: "long" });
   const [about, settingsBox] = [el("p", { className: "faint" }), el("div", { id: "settings" })];
   const outcome = el("p", { id: "dry-run", role: "status" });
+  const preview = planPreview();
   let settings, timer;
   let checks = 0;
 
@@ -34,6 +36,7 @@ export default async function setUp({ top, argument: pastId, signal }) {
     try {
       const body = request();
       if (!document.body.matches(".locked")) {
+        preview.update(body);
         const { duration_s } = await api("/runs/check", "POST", body);
         [text, className] = [`✓ Within the rig's limits. It takes about ${duration(duration_s)}.`, ""];
       }
@@ -69,6 +72,7 @@ export default async function setUp({ top, argument: pastId, signal }) {
     card("What to measure", { className: "wide" }, el("div", { id: "modes", className: "row" }, ...choices), about,
       el("div", { className: "fields" }, field("Name", name), field("Notes", notes))),
     card("Settings", { className: "wide" }, el("button", { className: "corner", onclick: toDefaults }, "Defaults"), settingsBox),
+    preview.node,
     card("Site", { id: "site", className: "wide" },
       el("p", { className: "faint" }, "The water profile needs the loop and the field's inclination. The measurement does not."), site.node),
     el("section", { className: "wide" }, el("details", {}, el("summary", {}, "Processing (can be changed afterwards)"), processing.node)),
