@@ -40,7 +40,7 @@ def render(subject: Subject) -> bytes:
 
 
 def _heading(subject: Subject, title: str) -> Html:
-    about = [subject.file_name, *history.overview(subject)]
+    about = [*[subject.file_name] * (subject.file_name != subject.name), *history.overview(subject)]
     return tag(
         "header",
         tag("p", f"Spinwell report · {title}", class_="kicker"),

@@ -23,17 +23,16 @@ def sections(subject: Subject) -> Iterator[Html]:
     measuring = subject.header and _titled(subject.header["settings"], find_mode(subject.header["mode"]).settings)
     yield section(
         "Settings",
-        *((tag("h3", "Measurement"), facts(measuring)) if measuring else ()),
-        tag("h3", "Processing"),
+        *((tag("h3", "Measurement"), facts(measuring), tag("h3", "Processing")) if measuring else ()),
         facts((key, "found unaided" if value is None else spelt(value)) for key, value in subject.processing.items()),
     )
 
 
 def spelt(value: object) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{key} {spelt(item)}" for key, item in value.items() if item is not None)
+        return ", ".join(f"{key}={spelt(item)}" for key, item in value.items() if item is not None)
     if isinstance(value, list | tuple):
-        return ("; " if any(isinstance(item, Mapping) for item in value) else ", ").join(map(spelt, value))
+        return ", ".join(f"({spelt(item)})" if isinstance(item, Mapping) else spelt(item) for item in value)
     if isinstance(value, bool):
         return "yes" if value else "no"
     return f"{value:.8g}" if isinstance(value, float) else "none" if value is None else str(value)
@@ -65,6 +64,8 @@ def _field(subject: Subject) -> Html:
     if len(good) < 5 or not subject.header:
         return Html()
     minutes = np.array([entry.sample - good[0].sample for entry in good]) / subject.header["sample_rate_hz"] / 60
+    if minutes[-1] < 1:  # too short to show a drift
+        return Html()
     field_t, step = np.array([entry.data["field_t"] for entry in good]), 1 + len(good) // _FIELD_POINTS
     figure, (axes,) = panels(1, 1, 1.5)
     axes.plot(minutes[::step], 1e9 * field_t[::step], color=BLUE)
@@ -77,14 +78,15 @@ def _field(subject: Subject) -> Html:
 def _rig(header: Document) -> Iterator[Html]:
     rig = header["rig"]
     yield facts([("Name", rig["name"]), ("Sample rate (Hz)", spelt(header["sample_rate_hz"]))])
-    roles = dict.fromkeys((*header["instruments"], *(key for key, part in rig.items() if isinstance(part, dict))))
-    rows = ((role, header["instruments"].get(role, NOTHING), spelt(rig.get(role) or NOTHING)) for role in roles)
-    yield table(("Part", "Identity", "In the rig file"), rows, words=(0, 1, 2))
+    yield tag("h3", "Instruments")
+    yield facts((role[:1].upper() + role[1:], identity) for role, identity in header["instruments"].items())
+    yield tag("h3", "Rig file")
+    yield facts((f"[{key}]", spelt(part)) for key, part in rig.items() if isinstance(part, dict))
     keys = ("name", "role", "gain", "turns", "area_m2", "low_pass_hz", "nearby")
-    rows_ = (
+    rows = (
         [NOTHING if channel.get(key) is None else spelt(channel[key]) for key in keys] for channel in rig["channels"]
     )
-    yield table(("Channel", "Role", "Gain", "Turns", "Area (m²)", "Low-pass (Hz)", "Nearby"), rows_, words=(0, 1))
+    yield table(("Channel", "Role", "Gain", "Turns", "Area (m²)", "Low-pass (Hz)", "Nearby"), rows, words=(0, 1))
 
 
 def _source(document: Document) -> Iterator[Html]:

@@ -7,7 +7,7 @@ from acq.jsonable import Document
 from acq.store.schema import Entry
 from api.cli.tables.dry_run import spelt_duration
 from api.report.conditions import spelt
-from api.report.markup import NOTHING, Html, count, note, rounded, section, table
+from api.report.markup import NOTHING, Html, count, facts, note, rounded, section, table, tag
 from api.report.subject import Subject
 
 _MOST_ROWS = 100
@@ -21,7 +21,8 @@ def overview(subject: Subject) -> list[str]:
     took_s = (datetime.fromisoformat(measuring[-1].time_utc) - datetime.fromisoformat(first.time_utc)).total_seconds()
     ending = _ending(subject)
     started = f"{first.time_utc[:10]} {first.time_utc[11:16]} UTC"
-    return [started, spelt_duration(max(took_s, 0)), count(records, "record"), ending["outcome"] if ending else "open"]
+    outcome, rig = ending["outcome"] if ending else "not ended", subject.header["rig"]["name"]
+    return [rig, started, spelt_duration(max(took_s, 0)), count(records, "record"), outcome]
 
 
 def cautions(subject: Subject) -> Iterator[str]:
@@ -32,6 +33,8 @@ def cautions(subject: Subject) -> Iterator[str]:
         yield "the run has no ending: it was still under way, or was cut short"
     elif ending["outcome"] != "complete":
         yield f"the run is not complete ({ending['outcome']}): {ending['reason']}"
+    if subject.of_kind("salvage"):
+        yield "the file was salvaged from a damaged one, so records and entries may be missing"
     alarms, gaps = len(_alarms(subject)), len(_gaps(subject))
     if found := [count(alarms, "alarm")] * bool(alarms) + [count(gaps, "gap")] * bool(gaps):
         yield f"the journal holds {' and '.join(found)}, listed below"
@@ -40,19 +43,24 @@ def cautions(subject: Subject) -> Iterator[str]:
 def sections(subject: Subject) -> Iterator[Html]:
     if not subject.header:
         return
-    events = [(_time(entry, subject), _event(entry)) for entry in _events(subject)]
-    edits = [(_time(entry, subject), _edit(entry.data, subject)) for entry in subject.of_kind("edit")]
-    yield _listed("Alarms", ("Raised (UTC)", "Cleared", "Level", "Alarm"), _alarms(subject))
-    yield _listed("Gaps in the samples", ("Time (UTC)", "Length (s)", "Channels", "Cause"), _gaps(subject))
-    yield _listed("Events", ("Time (UTC)", "Event"), events)
-    yield _listed("Operator's edits", ("Time (UTC)", "Edit"), edits)
+    events = [[_time(entry, subject), _event(entry)] for entry in subject.of_kind("begin", "end", "event")]
+    edits = [[_time(entry, subject), _edit(entry.data, subject)] for entry in subject.of_kind("edit")]
+    listed = {
+        "Alarms": (("Raised (UTC)", "Cleared", "Level", "Alarm"), _alarms(subject)),
+        "Gaps in the samples": (("Time (UTC)", "Length (s)", "Channels", "Cause"), _gaps(subject)),
+        "Operator's edits": (("Time (UTC)", "Edit"), edits),
+        "Events": (("Time (UTC)", "Event"), events),
+    }
+    yield section(
+        "Journal",
+        facts((title, "none") for title, (_, rows) in listed.items() if not rows),
+        *(_listed(title, headings, rows) for title, (headings, rows) in listed.items() if rows),
+    )
 
 
 def _listed(title: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Html:
-    if not rows:
-        return section(title, note("None."))
     more = note(f"The run's journal holds {len(rows) - _MOST_ROWS:,} more.") if len(rows) > _MOST_ROWS else ""
-    return section(title, table(headings, rows[:_MOST_ROWS], words=range(len(headings))), more)
+    return tag("div", tag("h3", title), table(headings, rows[:_MOST_ROWS], words=range(len(headings))), more)
 
 
 def _time(entry: Entry, subject: Subject) -> str:
@@ -92,10 +100,6 @@ def _gaps(subject: Subject) -> list[list[str]]:
         for entry in subject.of_kind("gap")
         if not (gap := entry.data).get("planned")
     ]
-
-
-def _events(subject: Subject) -> list[Entry]:
-    return subject.of_kind("begin", "end", "event")
 
 
 def _event(entry: Entry) -> str:

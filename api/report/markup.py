@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 NOTHING = "\N{EN DASH}"
+_SHORT = 28  # letters that fit in half a row
 
 
 class Html(str):
@@ -35,7 +36,11 @@ def bullets(items: Iterable[object], **attributes: object) -> Html:
 
 def facts(rows: Iterable[tuple[str, object]]) -> Html:
     """Names and values. A value that is not known is left out."""
-    known = (tag("div", tag("dt", name), tag("dd", value)) for name, value in rows if value not in (None, ""))
+    known = (
+        tag("div", tag("dt", name), tag("dd", value), **{"class_": "long"} if len(str(value)) > _SHORT else {})
+        for name, value in rows
+        if value not in (None, "")
+    )
     return tag("dl", *known)
 
 
@@ -61,8 +66,11 @@ def fixed(value: float | None, decimals: int = 0, scale: float = 1.0) -> str:
 
 
 def rounded(value: float | None, scale: float = 1.0) -> str:
-    """To three figures, with no exponent at the sizes that occur."""
-    return NOTHING if value is None else f"{float(f'{scale * value:.3g}'):.9g}"
+    """To three figures, with no exponent."""
+    if not value or not math.isfinite(value):
+        return "0" if value == 0 else NOTHING
+    decimals = 2 - math.floor(math.log10(abs(scale * value)))
+    return fixed(round(scale * value, decimals), max(decimals, 0))
 
 
 def with_sd(value: float | None, sd: float | None, scale: float = 1.0) -> str:

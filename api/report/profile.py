@@ -56,7 +56,7 @@ def _against_depth(axes: Axes, profile: Document, label: str) -> None:
 
 def _inverted(profile: Document) -> Html:
     layers, moments = profile["layers"], profile["moments"]
-    figure, (water, t2star, fit) = panels(1, 3, 3.2)
+    figure, (water, t2star, fit) = panels(1, 3, 2.7)
     depth_m = np.c_[column(layers, "top_m"), column(layers, "bottom_m")].ravel()
 
     def steps(key: str, scale: float) -> Real:
@@ -80,7 +80,8 @@ def _inverted(profile: Document) -> Html:
     return picture(
         figure,
         f"Water content and T2* against depth. The bands are 68 % intervals of a {profile['method']} model, whose "
-        f"misfit χ² is {profile['chi2']:.2f}; 1 is a fit within the noise.",
+        f"misfit χ² is {profile['chi2']:.2f}; 1 is a fit within the noise. The measured amplitudes take each decay "
+        "as one exponential, so the model exceeds them where some water decays fast.",
     )
 
 

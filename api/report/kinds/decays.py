@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from acq.jsonable import Document
 from api.report.drawing import BLUE, GREY, ORANGE, column, legend_above, logarithmic, panels, picture
@@ -12,7 +13,7 @@ from api.report.profile import layers_section, profile_section
 from api.report.subject import Subject
 
 TITLE = "Sounding"
-_MOST_STACKS, _COLUMNS = 24, 4
+_MOST_STACKS, _PER_FIGURE, _COLUMNS = 30, 10, 5
 _FITTED = (  # title, key of the value, key of its standard deviation, scale
     ("Amplitude (nV)", "amplitude_nv", "amplitude_sd_nv", 1.0),
     ("T2* (ms)", "t2star_s", "t2star_sd_s", 1e3),
@@ -37,7 +38,7 @@ def sections(subject: Subject) -> Iterator[Html]:
     moments = sorted(document["moments"], key=lambda moment: moment["pulse_moment_as"])
     yield profile_section(subject)
     yield section("Sounding curves", _curves(moments), facts(_timing(document)))
-    yield section("Stacked decays", _decays(subject, moments))
+    yield section("Stacked decays", *_decays(subject, moments))
     yield section(
         "Fits",
         table(("q (A s)", "Stacks", *(title for title, *_ in _FITTED), "Noise (nV)", "S/N"), map(_row, moments)),
@@ -64,7 +65,7 @@ def _timing(document: Document) -> Iterator[tuple[str, str | None]]:
 
 
 def _curves(moments: list[Document]) -> Html:
-    figure, grid = panels(2, 2, 3.5, sharex=True)
+    figure, grid = panels(2, 2, 2.8, sharex=True)
     found, unseen = ([moment for moment in moments if moment["detected"] is wanted] for wanted in (True, False))
     for axes, (title, key, sd_key, scale) in zip(grid, _FITTED, strict=True):
         values, errors = column(found, key, scale), column(found, sd_key, scale)
@@ -83,28 +84,42 @@ def _curves(moments: list[Document]) -> Html:
     return picture(figure, f"The fitted decays against pulse moment. Bars are one standard deviation.{triangles}")
 
 
-def _decays(subject: Subject, moments: list[Document]) -> Html:
+def _decays(subject: Subject, moments: list[Document]) -> Iterator[Html]:
+    """In several figures on one scale, so that a page can break between them."""
     drawn = [moment for moment in moments if moment["index"] in subject.stacks]
     chosen = [drawn[round(at)] for at in np.linspace(0, len(drawn) - 1, min(len(drawn), _MOST_STACKS))]
-    columns = min(len(chosen), _COLUMNS)
-    rows = math.ceil(len(chosen) / columns)
-    figure, grid = panels(rows, columns, 0.8 + 1.05 * rows, sharey=True)
-    for axes, moment in zip(grid, chosen, strict=False):
-        curves = subject.stacks[moment["index"]]
+    stacks = [(moment["pulse_moment_as"], subject.stacks[moment["index"]]) for moment in chosen]
+    values_nv = np.array([[curves["in_phase_nv"], curves["quadrature_nv"]] for _, curves in stacks], float)
+    limits_nv = 1.05 * np.nanmin(values_nv, initial=0), 1.05 * np.nanmax(values_nv, initial=1e-3)
+    some = f" {len(chosen)} of {len(drawn)} moments are shown." * (len(chosen) < len(drawn))
+    for first in range(0, len(stacks), _PER_FIGURE):
+        figure = _envelopes(stacks[first : first + _PER_FIGURE], _columns(len(stacks)), limits_nv)
+        which = f"Stacks {first + 1} to {min(first + _PER_FIGURE, len(stacks))}" if len(stacks) > 1 else "The stack"
+        yield picture(figure, f"{which}, turned so that the signal is in phase.{some}")
+
+
+def _columns(stacks: int) -> int:
+    return stacks if stacks <= _COLUMNS else min(math.ceil(stacks / 2), _COLUMNS)
+
+
+def _envelopes(stacks: list[tuple[float, Document]], columns: int, limits_nv: tuple[float, float]) -> Figure:
+    rows = math.ceil(len(stacks) / columns)
+    figure, grid = panels(rows, columns, 0.6 + 1.05 * rows, sharey=True)
+    for axes, (moment_as, curves) in zip(grid, stacks, strict=False):
         t_ms = 1e3 * np.array(curves["t_s"])
-        axes.plot(t_ms, np.array(curves["quadrature_nv"], float), color="#b5b5b5", linewidth=0.6, label="Quadrature")
-        axes.plot(t_ms, np.array(curves["in_phase_nv"], float), color=BLUE, linewidth=0.7, label="In phase")
         fit_nv = np.array(curves["fit_nv"] or np.full(len(t_ms), np.nan), float)
-        axes.plot(t_ms, fit_nv, "--", color=ORANGE, linewidth=1.3, label="Fit")
-        axes.set_title(f"{moment['pulse_moment_as']:.3g} A s", pad=2)
+        axes.plot(t_ms, fit_nv, color=ORANGE, linewidth=2.6, alpha=0.7, label="Fit")
+        axes.plot(t_ms, np.array(curves["quadrature_nv"], float), color="#aaa", linewidth=0.6, label="Quadrature")
+        axes.plot(t_ms, np.array(curves["in_phase_nv"], float), color=BLUE, linewidth=0.7, label="In phase")
+        axes.text(0.97, 0.95, f"{rounded(moment_as)} A s", transform=axes.transAxes, ha="right", va="top")
         axes.locator_params(nbins=3)
-    for axes in grid[len(chosen) :]:
+    for axes in grid[len(stacks) :]:
         axes.set_visible(False)
+    grid[0].set_ylim(limits_nv)
     figure.supxlabel("Time after the pulse (ms)", fontsize="medium")
     figure.supylabel("Envelope (nV)", fontsize="medium")
     legend_above(figure, grid[0])
-    some = f" {len(chosen)} of {len(drawn)} moments are shown." * (len(chosen) < len(drawn))
-    return picture(figure, f"Each moment's stack. It is turned so that the signal is in phase.{some}")
+    return figure
 
 
 def _row(moment: Document) -> list[str]:
@@ -122,8 +137,8 @@ def _row(moment: Document) -> list[str]:
 def _budget(moments: list[Document]) -> Html:
     budgets = [moment["latest_record"] for moment in moments if moment["latest_record"]]
     keys = ("raw_nv", "after_spikes_nv", "after_harmonics_nv", "after_references_nv")
-    stacked = [moment["noise_nv"] for moment in moments if moment["noise_nv"] is not None]
-    medians = [*(np.median(column(budgets, key)) for key in keys), np.median(stacked)]
+    stacked = [moment["stacked_noise"][-1]["noise_nv"] for moment in moments if moment["stacked_noise"]]
+    medians = [*(np.median(column(budgets, key)) for key in keys), np.median(np.array(stacked, float))]
     return tag(
         "div",
         table(

@@ -8,7 +8,7 @@ import numpy as np
 
 from api.report.drawing import BLUE, legend_above, logarithmic, panels, picture, series
 from api.report.kinds.noise import LEVELS, headlines, levels_note, spectrum, unit_of
-from api.report.markup import Html, note, rounded, section, table
+from api.report.markup import Html, fixed, note, rounded, section, table
 from api.report.subject import Subject
 
 __all__ = ["TITLE", "headlines", "sections"]
@@ -26,7 +26,7 @@ def sections(subject: Subject) -> Iterator[Html]:
         [
             times[at][:19].replace("T", " "),
             *(rounded(loop[key][at], scale) for key in LEVELS),
-            rounded(document["stacks"][at]),
+            fixed(document["stacks"][at]),
             ", ".join(loop["flags"][at]).replace("_", " "),
         ]
         for at in range(0, len(times), step)
