@@ -169,8 +169,7 @@ def _advise(document: Document, stations: Sequence[Station], terms: Terms, histo
     }
     document["warnings"] += harmonic_warnings(harmonic, terms)
     outlook = terms.outlook(best.point.channels[0], plan) if plan else ""
-    verdict = f"Lay the loop at {row['name']}, the quietest of {len(ranked)} point{'s' * (len(ranked) > 1)}. {outlook}"
-    document["quality"] = {"grade": grade(plan), "verdict": verdict.strip()}
+    document["quality"] = {"grade": grade(plan), "verdict": f"Lay the loop at {row['name']}. {outlook}".strip()}
 
 
 def map_grids(document: Document, cells: int = 56) -> Document | None:
@@ -185,7 +184,7 @@ def map_grids(document: Document, cells: int = 56) -> Document | None:
         grids[key] = None
         if levels.any():
             logs = np.log10(np.maximum(levels, levels[levels > 0].min() / 2))
-            grids[key] = np.round(inverse_distance(points_m, logs, east_m, north_m, radius_m), 2)
+            grids[key] = np.round(inverse_distance(points_m, logs, east_m, north_m, radius_m), 3)
     width_m = east_m[-1] - east_m[0]
     bar_m = max(step * 10**power for step in (1, 2, 5) for power in range(6) if step * 10**power < 0.3 * width_m)
     axes = {"east_m": np.round(east_m, 1), "north_m": np.round(north_m, 1), "radius_m": radius_m, "bar_m": bar_m}

@@ -120,5 +120,5 @@ class Terms:
         if reference is None:
             return f"{words}."
         if reference["helps"]:
-            return f"{words}, or {effort(reference)} with a reference."
+            return f"{words}, or {reference['stacks']:,} with a reference."
         return f"{words}; a reference would not help."

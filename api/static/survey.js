@@ -25,7 +25,8 @@ export function logTicks(low, high) {
 export function logAxis(title, values) {
   const logs = values.filter((value) => value > 0).map(Math.log10);
   const [low, high] = [logs.reduce((a, b) => Math.min(a, b), Infinity), logs.reduce((a, b) => Math.max(a, b), -Infinity)];
-  const tickvals = logs.length ? logTicks(low - 0.1, high + 0.1) : [];
+  if (!(high - low > 0.4)) return { title, type: "linear" };  // too narrow to hold ticks
+  const tickvals = logTicks(low - 0.1, high + 0.1);
   return { title, type: "log", tickvals, ticktext: tickvals.map((value) => figure(value)) };
 }
 

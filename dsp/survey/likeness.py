@@ -44,7 +44,7 @@ class Comparison:
         if len(seen := [part for part in splits if part]) < 2:
             return
         frequency_hz = seen[0].frequency_hz
-        band = _COHERENCE_BANDS * ((frequency_hz - self._larmor_hz) / NOISE_BANDWIDTH_HZ + 0.5)
+        band: Real = _COHERENCE_BANDS * ((frequency_hz - self._larmor_hz) / NOISE_BANDWIDTH_HZ + 0.5)
         spectra = np.array([part.residual_spectrum if part else 0j * frequency_hz for part in splits])
         cross = _cross(spectra, band, _COHERENCE_BANDS)
         if (level := np.abs(cross).sum()) > 0:  # so that one loud piece does not decide

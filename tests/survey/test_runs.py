@@ -31,7 +31,7 @@ def test_the_preset_is_the_rig_that_the_bench_has():
 
 def test_a_walked_survey_finds_the_true_levels_the_quiet_spot_and_its_stacks(tmp_path):
     landscape = Landscape(1, day_s=220)
-    with SurveyBench(landscape, speed=30, tour=route(1, 9), pace_m_per_s=200) as bench:
+    with SurveyBench(landscape, speed=15, tour=route(1, 9), pace_m_per_s=200) as bench:
         path, ends_s = walk_survey(bench, tmp_path, POINT_S)
     found = process_run(path)
     corrected, measured = errors(bench, path, found, ends_s, POINT_S)

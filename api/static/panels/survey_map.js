@@ -140,6 +140,7 @@ export default [
         ["Quietest point", name], ["Its position", place], ["Next best", next_best.join(", ") || null], ...planTiles(advice, target),
         ["Stacks as loads varied", stacks_range?.join(" to ")], ...harmonicTiles(advice.nearest_harmonic),
       ])]);
+      root.firstChild.style.gridTemplateColumns = "repeat(auto-fit, minmax(min(45%, 240px), 1fr))";
       return true;
     },
   },
