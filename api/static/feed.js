@@ -20,7 +20,7 @@ export function resultsLag() {
   const { id, entries_stored: stored = 0 } = live.status?.run ?? {};
   if (behind && (read >= behind.entry || id !== behind.id)) behind = null;
   if (read < stored) behind ??= { id, entry: stored, since: performance.now() };
-  return Boolean(behind) && performance.now() - behind.since > BEHIND_MS;
+  return connected() && Boolean(behind) && performance.now() - behind.since > BEHIND_MS;
 }
 
 export const isStale = (topic) => (topic === "scope" ? ageMs(topic) > STALE_MS : topic === "results" && resultsLag());
