@@ -146,7 +146,9 @@ def test_rejected_records_are_left_out_but_stay_in_the_raw_data(bench_run, tmp_p
         number = run.entries("decay")[0].number
     writer = RunWriter(path)
     writer.add_entry("edit", {"reject": number, "reason": "a lorry"})
+    writer.add_entry("edit", {"site": {"loop": "circle:30"}})
     writer.close()
+    assert open_decays(path).site["loop"] == "circle:30"
     assert [row["stacks"] for row in rows_of(exported(path, "csv", tmp_path))] == ["3", "4"]
     assert np.load(exported(path, "npz", tmp_path))["stacks"].tolist() == [3, 4]
     with h5py.File(exported(path, "hdf5", tmp_path)) as file:

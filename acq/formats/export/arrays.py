@@ -3,7 +3,7 @@
 import math
 import tempfile
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -56,12 +56,12 @@ def write(job: Job, path: Path) -> None:
         noise_shapes = {record.noise_shape for record in every}
         if len(noise_shapes) == 1 and (noise_shape := noise_shapes.pop()) and not geometry.demodulated:
             gaps += write_streamed(archive, "noise", (*shape, noise_shape[1]), rows(noise_shape[1], True))
-        small = {
+        small: dict[str, float | Sequence[float]] = {
             "sample_rate": shaper.rate_hz,
             "transmit_frequency": geometry.transmit_frequency_hz,
             "pulse_length": geometry.pulse_length_s,
             "dead_time": shaper.dead_time_s,
-            "pulse_moments": [np.mean([record.moment_as for record in stack]) for stack in stacks],
+            "pulse_moments": [float(np.mean([record.moment_as for record in stack])) for stack in stacks],
         }
         if gaps:
             small["stacks"] = [len(stack) for stack in stacks]

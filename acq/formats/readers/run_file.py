@@ -35,7 +35,7 @@ class RunFile:
             with RunReader(self.path) as run:
                 yield from (record_of(run, entry) for entry in entries)
 
-        site = {key: value for key, value in (header.get("site") or {}).items() if value is not None}
+        site = {key: value for key, value in edits.site.items() if value is not None}
         count = len(edits.rejected)
         warnings = [f"the operator rejected {count} record{'s' * (count > 1)}"] * bool(count)
         return DecayFile(geometry, records, site, warnings, "run", processing=edits.processing)
