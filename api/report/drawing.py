@@ -56,7 +56,7 @@ def series(number: int) -> dict[str, Any]:
 
 def column(rows: Iterable[Document], key: str, scale: float = 1.0) -> Real:
     """NaN where there is no value."""
-    return scale * np.array([row[key] for row in rows], float)
+    return np.asarray(scale * np.array([row[key] for row in rows], float))
 
 
 def logarithmic(axes: Axes, which: str) -> None:

@@ -14,7 +14,7 @@ from acq.typed import Model, read_toml, validate
 
 
 class _Shared(Model):
-    site: SiteSettings = Field(default_factory=SiteSettings)
+    site: SiteSettings = SiteSettings.model_validate({})
     processing: dict[str, Any] = Field(default_factory=dict)
 
 

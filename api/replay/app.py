@@ -1,0 +1,157 @@
+"""The daemon's routes, as far as they mean anything for a file that is replayed."""
+
+import contextlib
+from collections.abc import AsyncIterator
+from dataclasses import asdict, replace
+from types import SimpleNamespace
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, FastAPI, HTTPException, Query, Request
+from fastapi.responses import HTMLResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+
+from acq import __version__
+from acq.bus import BusAddress
+from acq.errors import InputError, StateError
+from acq.jsonable import Document, plain
+from acq.modes.request import RunRequest
+from acq.results.decays import moment_view
+from api.access import Access
+from api.replay.player import RUN_ID, Player
+from api.server.analyses import Analyses
+from api.server.guard import Guard
+from api.server.live import Live
+from api.server.routes import dashboard, runs
+
+_NO_RIG = "this is a replay, with no rig; to measure, use spinwell serve or spinwell demo"
+_READ_ONLY = "a replay changes and exports nothing; use --set, or spinwell export on the file"
+
+
+def create_app(access: Access, bus: BusAddress, player: Player) -> FastAPI:
+    live = Live(bus)
+
+    @contextlib.asynccontextmanager
+    async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
+        with live.listening():
+            yield
+
+    async def refuse(_request: Request, error: Exception) -> JSONResponse:
+        return JSONResponse({"detail": str(error)}, 409 if isinstance(error, StateError) else 422)
+
+    app = FastAPI(title="Spinwell", version=__version__, lifespan=lifespan, docs_url=None, redoc_url=None)
+    app.state.context = SimpleNamespace(live=live)  # all that the dashboard's own routes ask for
+    app.add_middleware(Guard, access=access)
+    app.add_exception_handler(InputError, refuse)
+    for router in (dashboard.router, _reading(player), _steering(player)):
+        app.include_router(router)
+    app.mount("/static", StaticFiles(directory=dashboard.STATIC))
+    return app
+
+
+def _reading(player: Player) -> APIRouter:
+    router, analyses, run = APIRouter(prefix="/api/v1"), Analyses(), f"/runs/{RUN_ID}"
+    router.get("/access")(runs.access)
+    router.get("/modes")(runs.list_modes)
+
+    @router.get("/status")
+    async def status() -> Document:
+        return player.status()
+
+    @router.get("/formats")
+    async def formats() -> list[Document]:
+        return []
+
+    @router.get(run)
+    def describe_run() -> Document:
+        processing = asdict(player.settings)
+        request = {"mode": "fid", "name": "", "notes": "", "settings": {}, "site": player.site}
+        return player.status()["run"] | {  # type: ignore[no-any-return]
+            "notes": "",
+            "started_utc": player.started_utc,
+            "records_rejected": 0,
+            "size_bytes": player.path.stat().st_size,
+            "error": None,
+            "request": request | {"processing": processing},
+            "processing": processing,
+        }
+
+    @router.get("/runs")
+    def list_runs() -> list[Document]:
+        return [describe_run()]
+
+    @router.get(f"{run}/results")
+    async def results() -> Document:
+        return dict(player.results["document"])
+
+    @router.get(f"{run}/view")
+    def view(moment: Annotated[int | None, Query(ge=0)] = None) -> Document:
+        if moment is None:
+            return dict(player.results["view"])
+        sounding = player.sounding
+        if not (sounding and any(found.index == moment and found.decay for found in sounding.moments)):
+            raise HTTPException(404, "the run has no usable record of this moment")
+        return moment_view(sounding, moment)
+
+    @router.get(f"{run}/records")
+    def records() -> list[Document]:
+        return list(plain(player.records.copy()))
+
+    @router.get(run + "/records/{number}/trace")
+    async def trace(number: int) -> Document:
+        if not 1 <= number <= len(player.records):
+            raise HTTPException(404, "the run has no record with this number")
+        return await analyses.work(lambda: player.trace(number))
+
+    @router.get(f"{run}/profile")
+    async def profile() -> Document:
+        found = await analyses.work(lambda: player.profile(player.results))
+        if found["document"] is None:
+            raise StateError(found["problem"] or "no usable record has been replayed yet")
+        return dict(found["document"])
+
+    @router.get(f"{run}/report", response_class=HTMLResponse)
+    async def report() -> HTMLResponse:
+        return HTMLResponse(await analyses.work(lambda: _report(player)))
+
+    return router
+
+
+def _report(player: Player) -> bytes:
+    from api.report import render
+    from api.report.subject import of_decays
+
+    if (sounding := player.sounding) is None:
+        raise StateError("no record has been replayed yet; try again in a moment")
+    done, decays = sum(moment.stacks for moment in sounding.moments), player.decays
+    if done < player.total:
+        part = f"only {done} of the file's {player.total} records had been replayed"
+        decays = replace(decays, warnings=[*decays.warnings, part])
+    return render(of_decays(player.path, decays, sounding, player.site))
+
+
+def _steering(player: Player) -> APIRouter:
+    router = APIRouter(prefix="/api/v1")
+
+    @router.post("/stop")
+    async def stop() -> Document:
+        return await steer("abort")
+
+    @router.post(f"/runs/{RUN_ID}/{{command}}")
+    async def steer(command: Literal["pause", "resume", "abort", "continue"]) -> Document:
+        player.steer(command)
+        return player.status()
+
+    @router.post("/runs")
+    @router.post("/runs/check")
+    @router.post("/queue")
+    async def measure(request: RunRequest) -> None:
+        """The dashboard builds its forms from this request's schema."""
+        raise StateError(_NO_RIG)
+
+    @router.patch(f"/runs/{RUN_ID}")
+    @router.get(f"/runs/{RUN_ID}/download")
+    @router.post(f"/runs/{RUN_ID}/records/{{number}}/{{edit}}")
+    async def change() -> None:
+        raise StateError(_READ_ONLY)
+
+    return router
