@@ -10,7 +10,6 @@ from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.staticfiles import StaticFiles
-from pydantic import BaseModel
 from threadpoolctl import threadpool_limits
 
 from acq import __version__
@@ -26,10 +25,11 @@ from api.server.routes.dashboard import STATIC
 from dsp.arrays import DataError
 
 _MAX_FEED_MESSAGE_BYTES = 1024  # clients have nothing to say on the live feed
-
-
-class Refusal(BaseModel):
-    detail: str
+_DETAIL = {"type": "object", "properties": {"detail": {"type": "string"}}, "required": ["detail"]}
+_REFUSAL = {
+    "description": "Refused, with the cause and the remedy",
+    "content": {"application/json": {"schema": _DETAIL}},
+}
 
 
 async def _refuse(_request: Request, error: Exception) -> JSONResponse:
@@ -57,7 +57,7 @@ def create_app(access: Access, setup: Setup, lifeline: Lifeline) -> FastAPI:
         docs_url=None,  # FastAPI's own documentation pages load scripts from the internet, which a field site lacks
         redoc_url=None,
         redirect_slashes=False,
-        responses={"4XX": {"model": Refusal, "description": "Refused, with the cause and the remedy"}},
+        responses={"4XX": _REFUSAL},  # JSON, even from a route that answers with a file or a page
     )
     app.state.context = ServerContext(setup, live)
     app.add_middleware(Guard, access=access)

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from websockets.sync.client import connect
 
+from acq.formats.sources import open_source
 from acq.modes.fid.analysis import geometry_of, record_of
 from acq.results.decays import sounding_document
 from acq.store.reader import RunReader
@@ -101,6 +102,15 @@ def test_notes_and_new_settings_stay_with_the_run(http, path, tmp_path):
     assert "did you mean stacking" in http.patch(url, json={"processing": {"staking": "mean"}}).json()["detail"]
     assert http.patch(url, json={}).status_code == 422
     wait_for(lambda: not list(path.parent.glob(".download-*")), "the scratch folder's removal")
+
+
+def test_a_site_given_afterwards_reaches_the_profile_and_the_command_line(http, path):
+    url = f"/runs/{path.stem}"
+    assert "no loop" in http.get(f"{url}/profile").json()["detail"]
+    http.patch(url, json={"site": {"loop": "circle:50", "inclination_deg": 65}}).raise_for_status()
+    assert http.get(url).json()["site"]["loop"] == "circle:50"
+    assert http.get(f"{url}/profile").raise_for_status().json()["layers"]
+    assert open_source(path).decays().site == {"loop": "circle:50", "inclination_deg": 65}
 
 
 def test_any_moment_and_any_record_can_be_looked_at(http, path):
