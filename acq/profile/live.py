@@ -16,7 +16,7 @@ def run_profile(run_id: str, header: Document, results: Document) -> Document:
     try:
         site = validate(SiteSettings, header.get("site") or {}, "site")
         if absent := site.absent():
-            message["problem"] = f"the run's site has no {' and no '.join(absent)}; fill that in when you set a run up"
+            message["problem"] = f"the run's site has no {' and no '.join(absent)}; fill in Site on the run's page"
         elif usable_moments(results):
             message["document"] = profile_document(results, site)
     except InputError as error:

@@ -17,33 +17,28 @@ _REPEAT_EVERY_S = 2.0  # for a server that started late
 _REST_S = 0.3  # between inversions, however fast records come
 
 
-class _Inverter:
-    def __init__(self, setup: Setup) -> None:
-        self._setup = setup
-        self._header: tuple[str, Document] | None = None
+def _profile(setup: Setup, results: Document) -> Document:
+    """A run that cannot be inverted is reported, and never stops the worker."""
+    from threadpoolctl import threadpool_limits
 
-    def profile(self, results: Document) -> Document:
-        """A run that cannot be inverted is reported, and never stops the worker."""
-        from threadpoolctl import threadpool_limits
+    from acq.modes.edits import Edits
+    from acq.profile.live import run_profile
 
-        from acq.profile.live import run_profile
-
-        run_id = results["run_id"]
-        try:
-            if self._header is None or self._header[0] != run_id:
-                with RunReader(self._setup.data_dir / f"{run_id}{SUFFIX}") as run:
-                    self._header = run_id, run.header
-            with threadpool_limits(1):
-                message = run_profile(run_id, self._header[1], results["document"])
-        except Exception as error:
-            if not isinstance(error, InputError):
-                log.exception("the inversion failed")
-            message = {"run_id": run_id, "document": None, "problem": str(error)}
-        return message | {"entries_read": results["entries_read"]}
+    run_id = results["run_id"]
+    try:
+        with RunReader(setup.data_dir / f"{run_id}{SUFFIX}") as run:
+            site = Edits.of(run).site  # the crew may correct it at any time
+        with threadpool_limits(1):
+            message = run_profile(run_id, {"site": site}, results["document"])
+    except Exception as error:
+        if not isinstance(error, InputError):
+            log.exception("the inversion failed")
+        message = {"run_id": run_id, "document": None, "problem": str(error)}
+    return message | {"entries_read": results["entries_read"]}
 
 
 def serve(setup: Setup, lifeline: Lifeline) -> None:
-    inverter, sent_at = _Inverter(setup), 0.0
+    sent_at = 0.0
     inverted: object = None
     message: Document | None = None
     with (
@@ -56,8 +51,8 @@ def serve(setup: Setup, lifeline: Lifeline) -> None:
         while not lifeline.stopping.is_set():
             arrived = subscriber.receive(0.1)  # all but the newest are out of date
             results = arrived[-1].data if arrived else None
-            if results and results["document"] and inverted != (new := (results["run_id"], results["document"])):
-                message, inverted = inverter.profile(results), new
+            if results and results["document"] and inverted != (new := (results["run_id"], results["entries_read"])):
+                message, inverted = _profile(setup, results), new
             elif message is None or time.monotonic() - sent_at < _REPEAT_EVERY_S:
                 continue
             publisher.send("live.profile", message)

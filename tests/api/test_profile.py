@@ -79,6 +79,8 @@ def test_an_adaptive_run_stops_when_resolved_and_the_dashboard_follows_it(page, 
         expect(page.locator("#profile")).to_contain_text("site has no loop")
         ended_run(http)
         assert http.get(f"/runs/{bare}/profile").status_code == 409
+        http.patch(f"/runs/{bare}", json={"site": SITE}).raise_for_status()
+        expect(page.locator("#profile")).to_contain_text(http.get(f"/runs/{bare}/profile").json()["summary"])
     rounds, stacks = results["adaptive"]["rounds"], [moment["stacks"] for moment in results["moments"]]
     assert (run["outcome"], results["adaptive"]["stop"]) == ("complete", "resolved")
     assert len(rounds) > 1

@@ -16,7 +16,7 @@ async def profile(run_id: str, server: Server) -> Document:
     def invert(follower: Follower) -> Document:
         from acq.profile.live import run_profile
 
-        return run_profile(run_id, follower.run.header, follower.document())
+        return run_profile(run_id, {"site": follower.edits.site}, follower.document())
 
     found = await server.analyses.read(server.run_path(run_id), invert)
     if found["document"] is None:
