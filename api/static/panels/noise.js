@@ -17,7 +17,7 @@ function forecast({ snr, stacks, records_left, minutes_left, stacking_exponent }
 
 export default [
   {
-    ...common, id: "budget", title: "Noise budget of the latest record", order: 50,
+    ...common, id: "budget", title: "Noise budget", order: 50,
     draw(root, results) {
       const moment = shownMoment(results);
       if (!moment?.latest_record) return false;
@@ -27,7 +27,7 @@ export default [
       const color = ["blue", "blue", "blue", "blue", "orange"].map(colour);
       const range = [Math.log10(Math.min(...y) / 3), Math.log10(Math.max(...y) * 2.5)];
       const bars = { type: "bar", x, y, text: y.map(rounded), textposition: "outside", marker: { color } };
-      plot(part(root, "bars"), [bars], { title: "", type: "category", tickangle: 0 }, { ...NOISE_AXIS, range, dtick: 1 });
+      plot(part(root, "bars"), [bars], { title: "The latest record, then its stack", type: "category", tickangle: 0, tickfont: { size: 11 } }, { ...NOISE_AXIS, range, dtick: 1 });
       return true;
     },
   },
