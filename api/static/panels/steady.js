@@ -54,8 +54,9 @@ export default [
           return { ...trace, mode: "lines+markers", line: { width: 1, dash: end ? "dot" : "solid" }, showlegend: !end, legendgroup: name };
         });
       });
-      const x = { title: "Pulse moment (A s); filled: first window, open: last", type: "log", dtick: "D2" };
-      return plot(root, traces, x, { title: "Amplitude (nV)", rangemode: "tozero" });
+      const x = { title: "Pulse moment (A s)", type: "log", dtick: "D2" };
+      if (!root.firstChild) root.append(el("div"), el("p", { className: "faint" }, "Filled: the first window. Open: the last."));
+      return plot(root.firstChild, traces, x, { title: "Amplitude (nV)", rangemode: "tozero" });
     },
   },
   {
@@ -72,8 +73,8 @@ export default [
         const why = plans.findLast((plan) => plan.train === train.index)?.why;
         const worst = train.windows.length ? Math.max(...train.windows.map(({ sd_nv }) => sd_nv)).toFixed(2) : "–";
         return [
-          `${train.index + 1}`, train.polarity, train.current_a.toFixed(1), offset(train.offset_hz), `${train.pulses}`, worst,
-          train.snr?.toFixed(0) ?? "–", (ENDINGS[train.ended] ?? "running") + (why ? `; replanned: ${why}` : ""),
+          `${train.index + 1}`, train.polarity, train.pulses ? train.current_a.toFixed(1) : "–", offset(train.offset_hz),
+          `${train.pulses || "–"}`, worst, train.snr?.toFixed(0) ?? "–", (ENDINGS[train.ended] ?? "running") + (why ? `; replanned: ${why}` : ""),
         ];
       };
       const headings = ["Train", "Polarity", "Current (A)", "Offset (Hz)", "Pulses", "Error (nV)", "S/N", "State"];
