@@ -24,16 +24,19 @@ from dsp.scope import amplitude_spectrum, extremes
 
 log = logging.getLogger(__name__)
 _SCOPE_EVERY_S, _SCOPE_SPAN_S, _SCOPE_TOP_HZ, _SCOPE_COLUMNS = 0.25, 1.0, 5000.0, 500
+_LEAST_PULSE, _RING_DOWN_S = 0.001, 0.01  # the first as a share of max_current_a
 _REPEAT_EVERY_S = 2.0  # for a server that started late
 _RETRY_AFTER_S = 30.0  # a run that could not be analysed may only have been locked
 _RECORDS_PER_UPDATE = 25  # while catching up
 
 
 class _Scope:
-    """The last second of the signal loop."""
+    """The last second of the signal loop, blank under each pulse, which would swamp both plots."""
 
     def __init__(self, rig: Rig) -> None:
         self._inputs, self._gains = rig.inputs("signal"), [channel.gain for channel in rig.channels]
+        self._inputs += rig.inputs("current") if rig.transmitter else []
+        self._pulse_a = _LEAST_PULSE * rig.transmitter.max_current_a if rig.transmitter else 0.0
         self._recent = codec.RecentBlocks(round(2 * _SCOPE_SPAN_S * rig.digitizer.sample_rate_hz))
         self._rate_hz, self._drawn_at, self._fresh = 0.0, 0.0, False
 
@@ -47,7 +50,12 @@ class _Scope:
         self._fresh, self._drawn_at = False, time.monotonic()
         stop = self._recent.stop_sample
         first = stop - round(_SCOPE_SPAN_S * self._rate_hz)
-        samples_v = codec.assemble(self._recent.since(first), first, stop, self._inputs, self._gains)[0]
+        early = first - (ring := round(_RING_DOWN_S * self._rate_hz))
+        loop_v, *monitor_a = codec.assemble(self._recent.since(early), early, stop, self._inputs, self._gains)
+        samples_v = loop_v[ring:]
+        if monitor_a and np.isfinite(current_a := monitor_a[0]).any():
+            flowed = np.cumsum(~(np.abs(current_a - np.nanmedian(current_a)) <= self._pulse_a))  # clipped counts too
+            samples_v[flowed[ring:] > flowed[:-ring]] = np.nan
         frequency_hz, density = amplitude_spectrum(samples_v, self._rate_hz, _SCOPE_TOP_HZ, _SCOPE_COLUMNS)
         return {
             "span_s": _SCOPE_SPAN_S,

@@ -16,6 +16,7 @@ from acq.instruments import digitizer
 from acq.rig import Rig
 from acq.store.reader import RunReader
 from acq.store.writer import RunWriter
+from acq.workers.quality_control import _Scope
 from drivers.roles.digitizer import Block
 from hardware_sim.bench import Bench
 from tests.support.rigs import wait_for
@@ -83,6 +84,18 @@ def test_a_block_is_on_disk_before_it_is_published(tmp_path):
             wait_for(lambda: len(found) > 20)
     writer.close()
     assert {stored for sample, stored in found if sample >= first} == {True}
+
+
+def test_the_live_trace_is_blank_under_a_pulse_and_its_ring_down():
+    with Bench() as bench:
+        scope = _Scope(Rig(**bench.rig))
+    counts = np.random.default_rng(0).integers(-5, 5, (2, 30_000)).astype(np.int16)
+    counts[:, 20_000:20_800] = 9000 * np.sin(0.67 * np.arange(800))
+    counts[0, 20_800:20_950] = 9000
+    layout, raw = codec.encode(Block(0, counts, (504e-6, 1.5e-4), 32767, (False, False)))
+    scope.take(Message("block", layout | {"rate_hz": 20_000.0}, raw))
+    trace_uv = scope.draw()["trace_uv"]
+    assert (np.nanmax(np.abs(trace_uv)), np.isnan(trace_uv).mean()) == (5, pytest.approx(0.05, abs=0.003))
 
 
 @given(arrays(st.sampled_from(["<i2", "<i4"]), array_shapes(min_dims=2, max_dims=2)), st.integers(0, 2**50))
