@@ -49,6 +49,7 @@ class Link:
         self.url = (url if "://" in url else f"http://{url}").rstrip("/")
         self.begun: dict[str, Json] = {}  # the requests, by run id
         self.called_off: set[str] = set()  # the runs that this client ended on purpose
+        self.over: set[str] = set()  # those that it has seen to end
         token = (token or os.environ.get(TOKEN_VARIABLE, "")).strip()
         if not (token.isascii() and token.isprintable()):
             raise Refused(f"the token holds letters that no token has; correct {TOKEN_VARIABLE}", 401)
@@ -86,6 +87,7 @@ class Link:
             begun: str = run_id or answer["id"]
             self.begun.setdefault(begun, request)
             self.called_off.discard(begun)
+            self.over.discard(begun)
             return begun
 
         with ThreadPoolExecutor(1) as thread:
@@ -110,7 +112,8 @@ class Link:
     def end_all(self) -> None:
         """The last first, so that none starts in the place of one that is aborted."""
         for run_id in reversed(list(self.begun)):
-            self.end(run_id)
+            if run_id not in self.over:
+                self.end(run_id)
 
     def save(self, path: str, out: Path, overwrite: bool) -> None:
         try:

@@ -5,11 +5,11 @@ import time
 from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Self, Unpack
 from urllib.parse import quote
 
 from api.client.link import OUTAGE_S, POLL_S, Link
-from api.client.shapes import Incomplete, Json, Refused, RunStatus
+from api.client.shapes import Details, Incomplete, Json, Refused, RunStatus
 
 File = str | PathLike[str]
 
@@ -91,11 +91,9 @@ class Run:
     def restore(self, number: int) -> None:
         self._link.call("POST", f"{self._path}/records/{number:d}/restore")
 
-    def edit(
-        self, *, name: str | None = None, notes: str | None = None, processing: Mapping[str, Any] | None = None
-    ) -> None:
-        """Rename, annotate or reprocess. Raw data never change."""
-        self._link.call("PATCH", self._path, {"name": name, "notes": notes, "processing": processing})
+    def edit(self, **changes: Unpack[Details]) -> None:
+        """Rename, annotate, reprocess, or replace the site. Raw data never change."""
+        self._link.call("PATCH", self._path, changes)
 
     def report(self, file: File, *, overwrite: bool = False) -> Path:
         """Save the printable report."""
@@ -153,6 +151,7 @@ class Run:
                 raise TimeoutError(f"run {self.id} is not over after {timeout_s:g} s; the rig is {status['state']}")
             ending = None
             time.sleep(POLL_S)
+        self._link.over.add(self.id)
         if ending["outcome"] != "removed":
             yield None
         called_off = self.id in self._link.called_off and ending["outcome"] in ("aborted", "removed")

@@ -24,7 +24,7 @@ from api.server.live import Live
 from api.server.routes import dashboard, runs
 
 _NO_RIG = "this is a replay, with no rig; to measure, use spinwell serve or spinwell demo"
-_READ_ONLY = "a replay changes and exports nothing; use --set, or spinwell export on the file"
+_READ_ONLY = "a replay changes and exports nothing; use --set or the site options, or spinwell export on the file"
 
 
 def create_app(access: Access, bus: BusAddress, player: Player) -> FastAPI:
@@ -72,6 +72,7 @@ def _reading(player: Player) -> APIRouter:
             "size_bytes": player.path.stat().st_size,
             "error": None,
             "request": request | {"processing": processing},
+            "site": player.site,
             "processing": processing,
         }
 

@@ -30,12 +30,16 @@ def sections(subject: Subject) -> Iterator[Html]:
 
 def spelt(value: object) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{key}={spelt(item)}" for key, item in value.items() if item is not None)
+        return ", ".join(f"{key}={_grouped(item)}" for key, item in value.items() if item is not None)
     if isinstance(value, list | tuple):
-        return ", ".join(f"({spelt(item)})" if isinstance(item, Mapping) else spelt(item) for item in value)
+        return ", ".join(map(_grouped, value))
     if isinstance(value, bool):
         return "yes" if value else "no"
     return f"{value:.8g}" if isinstance(value, float) else "none" if value is None else str(value)
+
+
+def _grouped(value: object) -> str:
+    return f"({spelt(value)})" if isinstance(value, Mapping | list | tuple) else spelt(value)
 
 
 def _titled(values: Document, model: type[BaseModel]) -> list[tuple[str, str]]:

@@ -66,7 +66,7 @@ def logarithmic(axes: Axes, which: str) -> None:
     if not 0 < low <= high < math.inf:
         return
     getattr(axes, f"set_{which}scale")("log")
-    narrow = MaxNLocator(4) if high < 5 * low else LogLocator(subs=(1, 2, 5))
+    narrow = MaxNLocator(5, steps=(1, 2, 5)) if high < 5 * low else LogLocator(subs=(1, 2, 5))
     axis.set_major_locator(narrow if high < 300 * low else LogLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())

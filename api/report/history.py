@@ -124,6 +124,8 @@ def _edit(edit: Document, subject: Subject) -> str:
         told.append(f"Named the run “{edit['name']}”")
     if "notes" in edit:
         told.append("Saved the notes")
+    if "site" in edit:
+        told.append(f"Set the site to {spelt(edit['site']) or 'nothing'}")
     if "processing" in edit:
         told.append(f"Reprocessed with {spelt(edit['processing']) or 'the mains found unaided'}")
     return ". ".join(told)

@@ -50,6 +50,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], words: Sequ
     def line(cell: str, values: Sequence[object]) -> Html:
         return tag("tr", *(tag(cell, x, **{"class_": "words"} if at in words else {}) for at, x in enumerate(values)))
 
+    headings = [heading.replace("A s)", "A\N{NO-BREAK SPACE}s)") for heading in headings]
     return tag("table", tag("thead", line("th", headings)), tag("tbody", *(line("td", row) for row in rows)))
 
 

@@ -87,7 +87,8 @@ def _inverted(profile: Document) -> Html:
 
 def _bound(profile: Document) -> Html:
     figure, (axes,) = panels(1, 1, 2.6)
-    layers = profile["layers"]
+    seen_m = profile["investigation_depth_m"]
+    layers = [layer for layer in profile["layers"] if layer["top_m"] <= seen_m]  # deeper, the bound soars
     axes.plot(np.r_[0, column(layers, "water_above_max_m")], np.r_[0, column(layers, "bottom_m")], "--", color=ORANGE)
     _against_depth(axes, profile, "Most water above this depth (m)")
     return picture(figure, "An upper bound on the water. More than this would have shown above the noise.")

@@ -47,8 +47,9 @@ class Subject:
             return self
         try:
             site = validate(SiteSettings, self.site, "site")
-            if problem := site.missing():
-                return replace(self, no_profile=problem)
+            if absent := site.absent():
+                remedy = "fill it in on the run's page, or with the site options of spinwell report"
+                return replace(self, no_profile=f"the site has no {' and no '.join(absent)}; {remedy}")
             from acq.profile.document import profile_document
 
             return replace(self, profile=profile_document(self.document, site))
@@ -66,7 +67,7 @@ def of_run(follower: Follower, site: Mapping[str, Any] | None = None) -> Subject
         name=edits.name or run.path.stem,
         file_name=run.path.name,
         document=document,
-        site=_merged(run.header.get("site") or {}, site),
+        site=_merged(edits.site, site),
         processing=asdict(follower.settings),
         view=analysis.view(),
         stacks=_stacks(document, analysis.view) if isinstance(analysis, FidAnalysis) else {},

@@ -46,7 +46,7 @@ class Rehearsal(Link):
 
     def __init__(self, check: Check) -> None:
         self._check = check
-        self.begun, self.called_off = {}, set()
+        self.begun, self.called_off, self.over = {}, set(), set()
         self._started: list[Document] = []
         self._checked: list[Document] = []
 

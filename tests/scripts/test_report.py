@@ -63,19 +63,22 @@ def test_a_run_tells_its_fits_alarms_gaps_and_edits_and_text_stays_text(runs, tm
             ("gap", gap),
             ("gap", gap | {"planned": True, "cause": "a rest"}),
             ("edit", {"reject": rejected, "reason": MARKUP}),
+            ("edit", {"site": {"turns": 3}}),
             ("edit", {"notes": MARKUP, "processing": {"stacking": "mean"}}),
         ):
             writer.add_entry(kind, data)
     page, results = report(runs["fid"], tmp_path / "r.html"), document("process", runs["fid"])
     assert [moment["stacks"] for moment in results["moments"]] == [1, 2]
-    best = results["moments"][1]
+    last = results["moments"][1]
     for words in (
         results["quality"]["verdict"],
-        f"|2|{with_sd(best['amplitude_nv'], best['amplitude_sd_nv'])}|",
+        f"|{rounded(last['noise_nv'])}|{last['snr']:.1f}|",
         "The operator rejected 1 record.",
         f"Rejected record {rejected} (0.",
         f"stack 1): {MARKUP}|",
         "|stacking|mean|",
+        "|Turns|3|",
+        "Set the site to turns=3",
         "|about 1.50|loop|a cow|",
         "|Simulated bench|",
         "max_current_a=200",
@@ -108,6 +111,8 @@ def test_a_run_cut_short_before_its_first_record_says_so(runs, tmp_path, mode):
 
 def test_a_vendors_sounding_shows_how_it_was_read(tmp_path):
     page = report(write_gmr(tmp_path, made_up()), tmp_path / "r.html", "--option", "phase_offset_rad=0.25")
+    fits = re.search(r"\|2\.00\|2\|([\d.]+) ± [\d.]+\|([\d.]+) ± ", page.text)
+    assert (float(fits[1]), float(fits[2])) == pytest.approx((800, 150), rel=0.02)  # nV and ms, as made up
     assert "|phase_offset_rad|0.25|" in page.text and "|square:60|" in page.text and "|2 of 2|" in page.text
 
 

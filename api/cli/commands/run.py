@@ -1,6 +1,7 @@
 """`spinwell run`."""
 
 import contextlib
+import io
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -43,6 +44,8 @@ def run(
         raise InputError("--scenario, --speed and --seed are the bench's; add --bench, or leave them out")
     if url is not None and (data, port) != (DEFAULT_DATA, DEFAULT_PORT):
         raise InputError("a running daemon has its own data folder and port; leave --data and --port out")
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+        sys.stdout.reconfigure(errors="replace")  # a name beyond a Windows pipe's code page must not end a survey
     program = load(file, dry_run)
     with (
         one_interrupt(),

@@ -13,7 +13,7 @@ from api.report.profile import layers_section, profile_section
 from api.report.subject import Subject
 
 TITLE = "Sounding"
-_MOST_STACKS, _PER_FIGURE, _COLUMNS = 30, 10, 5
+_MOST_STACKS, _PER_FIGURE, _COLUMNS = 40, 10, 5
 _FITTED = (  # title, key of the value, key of its standard deviation, scale
     ("Amplitude (nV)", "amplitude_nv", "amplitude_sd_nv", 1.0),
     ("T2* (ms)", "t2star_s", "t2star_sd_s", 1e3),
@@ -76,7 +76,7 @@ def _curves(moments: list[Document]) -> Html:
             axes.text(0.5, 0.5, "No signal", transform=axes.transAxes, ha="center", color=GREY)
     grid[0].plot(column(unseen, "pulse_moment_as"), column(unseen, "noise_nv"), "v", color=GREY)
     for axes in grid[:2]:
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
     logarithmic(grid[0], "x")
     for axes in grid[2:]:
         axes.set_xlabel("Pulse moment (A s)")

@@ -40,7 +40,8 @@ def sections(subject: Subject) -> Iterator[Html]:
         for point in document["points"]
     )
     headings = ("Point", "Position", *LEVELS.values(), "Stacks", "Flags")
-    yield section(f"Levels, corrected for time ({unit})", table(headings, rows, (0, 8)), levels_note(document))
+    corrected = note("They are corrected for time where there is a reference loop.")
+    yield section(f"Levels ({unit})", table(headings, rows, (0, 8)), levels_note(document), corrected)
 
 
 def _place(point: Document) -> str:

@@ -33,7 +33,7 @@ def sections(subject: Subject) -> Iterator[Html]:
     )
     yield section(
         f"Levels of {loop['name']} ({unit})",
-        table(("Time (UTC)", *LEVELS.values(), "Stacks", "Flags"), rows, (0, 7)),
+        table(("Time (UTC)", *LEVELS.values(), "Stacks", "Flags"), rows, (7,)),
         levels_note(document),
         note(f"One measurement in {step} is listed; spinwell survey --csv writes them all.") if step > 1 else "",
     )

@@ -28,7 +28,7 @@ def sections(subject: Subject) -> Iterator[Html]:
     headings = ("Train", "Polarity", "q (A s)", "Transmit (Hz)", "Repetition (ms)", "Pulses", "Window (ms)")
     yield section(
         "Trains",
-        table((*headings, "Amplitude (nV)", "Phase (rad)"), (row for train in trains for row in _rows(train)), (1,)),
+        table((*headings, "Amplitude (nV)", "Phase (rad)"), (row for train in trains for row in _rows(train))),
         note("Errors are one standard deviation. Windows are timed from the end of the pulse."),
     )
     if plans := subject.document.get("plans"):
