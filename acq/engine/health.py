@@ -28,7 +28,7 @@ class Health:
     @property
     def transmitting(self) -> bool:
         """Whether the last word on the transmitter was anything but a confirmed "off"."""
-        return self._parts.get("transmitter", {}).get("detail", "output off") != "output off"
+        return bool(self._parts.get("transmitter", {}).get("detail", "output off") != "output off")
 
     def snapshot(self) -> list[Document]:
         with self._lock:

@@ -20,6 +20,7 @@ class Child:
         self.name, self._serve, self._setup = name, serve, setup
         self.failure: str | None = None  # its own words for why it last gave up
         self.restarts = 0
+        self.silent_s = 0.0
         self.due_at: float | None = None  # when a dead one is to be started again
         self._quick_deaths = 0
         self._spawn(setup)
