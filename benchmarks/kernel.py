@@ -22,7 +22,8 @@ COMMANDS = {
     "square, 22 layers": ["--loop", "square:100", "--resistivity", LAYERED],
     "eight, 22 layers": ["--loop", "eight:50", "--resistivity", LAYERED],
     "square-eight, 22 layers": ["--loop", "square-eight:50", "--resistivity", LAYERED],
-    "separated, 22 layers": ["--loop", "circle:50", "--receiver", "circle:10,east=35", "--resistivity", LAYERED],
+    "two circles, 22 layers": ["--loop", "circle:50", "--receiver", "circle:10,east=35", "--resistivity", LAYERED],
+    "two squares, 22 layers": ["--loop", "square:50", "--receiver", "square:10,east=35", "--resistivity", LAYERED],
 }
 
 

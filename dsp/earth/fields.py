@@ -19,6 +19,8 @@ from dsp.earth.layout import Earth, Lobe, turned
 
 MU0 = 4e-7 * np.pi
 _NODES_PER_FILTER_STEP = 2  # linear interpolation between these distances is good to 0.1 %
+_RADIAL_STEP = 0.02
+_POINTS_AT_ONCE = 256  # their weights fit the processor's cache
 
 
 def free_field(lobe: Lobe, north_m: Real, east_m: Real, depth_m: float) -> Real:
@@ -91,7 +93,7 @@ class Induction:
 
     def __init__(self, earth: Earth, frequency_hz: float, depths_m: Real, nearest_m: float, farthest_m: float) -> None:
         base, j0, j1 = _hankel_filter()
-        self._nearest_m, self._step = nearest_m, float(np.log(base[1] / base[0])) / _NODES_PER_FILTER_STEP
+        self._nearest_m, self._step = float(nearest_m), float(np.log(base[1] / base[0])) / _NODES_PER_FILTER_STEP
         count = int(np.log(farthest_m / nearest_m) / self._step) + 2
         rho_m = nearest_m * np.exp(self._step * np.arange(count))[:, None]
         # With distances spaced like the filter, all of them share one set of wavenumbers.
@@ -104,25 +106,45 @@ class Induction:
 
     def field(self, lobes: Sequence[Lobe], north_m: Real, east_m: Real, depths: slice, per_quarter: int) -> Complex:
         """Shaped (depths, 3, points)."""
-        points, nodes = len(north_m), len(self._plan)
-        weights = np.zeros((3, points * nodes))
+        tables = np.array([self._plan[:, depths], self._plan[:, depths], self._down[:, depths]], np.complex64)
+        total = np.zeros((3, len(north_m), tables.shape[2]), np.complex64)
         for lobe in lobes:
-            wire_m, normals, lengths_m = lobe.wire(per_quarter)
-            to_north_m = wire_m[0] + lobe.north_m - north_m[:, None]
-            to_east_m = wire_m[1] + lobe.east_m - east_m[:, None]
-            rho_m = np.maximum(np.sqrt(to_north_m**2 + to_east_m**2), self._nearest_m)
-            place = np.minimum(np.log(rho_m / self._nearest_m) / self._step, nodes - 1.001)
-            node = place.astype(int)
-            upper, cell = place - node, (node + nodes * np.arange(points)[:, None]).ravel()
-            north, east = MU0 / (4 * np.pi) * lobe.turns * lengths_m * normals
-            for row, share in zip(weights, (north, east, (north * to_north_m + east * to_east_m) / rho_m), strict=True):
-                np.add.at(row, cell, (share * (1 - upper)).ravel())
-                np.add.at(row[1:], cell, (share * upper).ravel())
-        parts = [
-            (row.reshape(points, nodes) @ np.ascontiguousarray(table[:, depths]).view(float)).view(complex).T
-            for row, table in zip(weights, (self._plan, self._plan, self._down), strict=True)
-        ]
-        return np.stack(parts, axis=1)
+            method, at_once = (self._by_radius, len(north_m)) if lobe.round else (self._along_wire, _POINTS_AT_ONCE)
+            for first in range(0, len(north_m), at_once):
+                some = slice(first, first + at_once)
+                total[:, some] += method(
+                    lobe, north_m[some] - lobe.north_m, east_m[some] - lobe.east_m, tables, per_quarter
+                )
+        return total.transpose(2, 0, 1)
+
+    def _by_radius(self, lobe: Lobe, north_m: Real, east_m: Real, tables: Complex, per_quarter: int) -> Complex:
+        """A circle's field is the same along every radius, so it is integrated along one."""
+        radius_m = np.maximum(np.hypot(north_m, east_m), 1e-9)
+        scale_m = lobe.half_m / 4
+        start = np.arcsinh(-lobe.half_m / scale_m)
+        place = np.maximum(np.arcsinh((radius_m - lobe.half_m) / scale_m) - start, 0) / _RADIAL_STEP
+        node = place.astype(int)
+        nodes_m = lobe.half_m + scale_m * np.sinh(start + _RADIAL_STEP * np.arange(node.max() + 2))
+        along = self._along_wire(lobe, nodes_m, 0 * nodes_m, tables, per_quarter)[::2]
+        outward, down = along[:, node] + (place - node).astype(np.float32)[:, None] * np.diff(along, axis=1)[:, node]
+        north, east = (np.array([north_m, east_m]) / radius_m).astype(np.float32)[..., None]
+        return np.array([north * outward, east * outward, down])
+
+    def _along_wire(self, lobe: Lobe, north_m: Real, east_m: Real, tables: Complex, per_quarter: int) -> Complex:
+        """(3, points, depths), at points measured from the lobe's centre. Single precision is ample, and quicker."""
+        points, nodes = len(north_m), tables.shape[1]
+        wire_m, normals, lengths_m = lobe.wire(per_quarter)
+        to_north_m, to_east_m = (wire_m[:, None] - np.array([north_m, east_m])[..., None]).astype(np.float32)
+        rho_m = np.maximum(np.sqrt(to_north_m**2 + to_east_m**2), self._nearest_m)
+        place = np.minimum(np.log(rho_m / self._nearest_m) / self._step, nodes - 1.001)
+        node = np.floor(place)
+        upper, cell = place - node, (node.astype(int) + nodes * np.arange(points)[:, None]).ravel()
+        north, east = (MU0 / (4 * np.pi) * lobe.turns * lengths_m * normals).astype(np.float32)
+        weights = np.zeros((3, points * nodes), np.float32)
+        for row, share in zip(weights, (north, east, (north * to_north_m + east * to_east_m) / rho_m), strict=True):
+            np.add.at(row, cell, (share * (1 - upper)).ravel())
+            np.add.at(row[1:], cell, (share * upper).ravel())
+        return np.asarray((weights.reshape(3, points, nodes) @ tables.view(np.float32)).view(np.complex64))
 
 
 def loop_field(
