@@ -26,6 +26,7 @@ class Follower:
         self.run = _Reopenable(path)
         self._overrides = dict(overrides or {})
         self._newest_edit = 0
+        self.entries_read, self.ended = 0, False
         try:
             self.edits = Edits.of(self.run)
             self._begin()
@@ -67,8 +68,8 @@ class Follower:
     def _begin(self) -> None:
         self.settings = Settings(**self.edits.processing | self._overrides)
         self.analysis = find_mode(self.run.header["mode"]).analysis(self.run, self.settings)
-        self.entries_read: int = 0
-        self.ended: bool = False
+        self.entries_read = 0
+        self.ended = False
 
     def _takes_edits(self, entries: list[Entry]) -> bool:
         """Whether new edits change the results. Cleaning learns from record to record, so none can be subtracted."""

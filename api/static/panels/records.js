@@ -16,11 +16,14 @@ function build(root, runId) {
   const details = el("details", { ontoggle: () => refresh() }, el("summary", {}, "Inspect, reject and restore"),
     el("div", { className: "fields" }, field("Show", order), field("Reason for rejecting", reason)), list, picture);
   let [records, most, loading, again] = [[], PAGE, false, false];
+  let drawTrace = null;
 
   async function showTrace({ number, label }) {
     const { span_s, trace_uv } = await api(`/runs/${runId}/records/${number}/trace`);
     const t = trace_uv.map((_, index) => (span_s * index) / trace_uv.length);
-    await plot(picture, [line("Loop", t, trace_uv, "blue", { width: 1 })], { title: `Time (s), raw record ${number}`, uirevision: label }, { title: "Voltage (µV)" });
+    const x = { title: `Time (s), raw record ${number}`, uirevision: label };
+    drawTrace = () => plot(picture, [line("Loop", t, trace_uv, "blue", { width: 1 })], x, { title: "Voltage (µV)", uirevision: label });
+    await drawTrace();
     picture.scrollIntoView({ block: "nearest" });
   }
 
@@ -50,6 +53,7 @@ function build(root, runId) {
   }
 
   async function refresh() {
+    drawTrace?.();  // in case the theme changed
     again = loading;
     if (!details.open || loading) return;
     loading = true;

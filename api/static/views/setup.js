@@ -30,8 +30,14 @@ export default async function setUp({ top, argument: pastId, signal }) {
     return { ...draft, settings: settingsByMode[draft.mode] };
   }
 
+  /** Withdraws the last answer, and any that is on its way. */
+  function doubt() {
+    Object.assign(outcome, { textContent: "Checking…", className: "faint" });
+    return ++checks;
+  }
+
   async function check() {
-    const ours = ++checks;
+    const ours = doubt();
     let [text, className] = ["Unlock this device to check and start a run.", "faint"];
     try {
       const body = request();
@@ -79,8 +85,7 @@ export default async function setUp({ top, argument: pastId, signal }) {
     el("section", { className: "wide launch row" }, outcome, queue, start),
   );
   top.oninput = () => {
-    Object.assign(outcome, { textContent: "Checking…", className: "faint" });
-    checks += 1;
+    doubt();
     clearTimeout(timer);
     timer = setTimeout(check, CHECK_AFTER_MS);
   };
