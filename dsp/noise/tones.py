@@ -7,6 +7,7 @@ from numpy.polynomial.legendre import legvander
 
 from dsp.arrays import Complex, Mask, Real
 from dsp.noise.spectrum import fast_length, hann
+from dsp.noise.spikes import median
 
 _PROMINENT = 22.0  # power over the floor
 _MOST_TONES = 12
@@ -18,6 +19,7 @@ _LONGEST_DECAY_S = 1.5  # what fades more slowly than this is not water
 class Tone:
     offset_hz: float
     amplitude_v: float
+    floor_v: float  # what noise alone gives for that amplitude
 
 
 class ToneFinder:
@@ -43,7 +45,7 @@ class ToneFinder:
         return self._search(difference_v, good * hann(len(good)), self._near, np.zeros(0))
 
     def steady(self, values_v: Complex, good: Mask, known_hz: Real) -> list[Tone]:
-        """Beside the signal in one record: lines that are as strong in its last third as in its middle one."""
+        """Beside the signal in one record: lines shown, by three standard deviations, not to fade as water does."""
         third = len(good) // 3
         late, middle, last = np.zeros((3, len(good)))
         late[third:], middle[third : 2 * third], last[-third:] = hann(len(good) - third), hann(third), hann(third)
@@ -53,7 +55,7 @@ class ToneFinder:
             return float(abs(np.vdot(self._wave(tone.offset_hz), values_v * taper * good)) / max(taper @ good, 1e-9))
 
         found = self._search(values_v, good * late, self._near, known_hz, most=3)
-        return [tone for tone in found if size(last, tone) > faded * size(middle, tone)]
+        return [tone for tone in found if size(last, tone) - 4.5 * tone.floor_v > faded * size(middle, tone)]
 
     def _wave(self, offset_hz: float) -> Complex:
         return np.asarray(np.exp(2j * np.pi * offset_hz * self._t_s))
@@ -66,12 +68,12 @@ class ToneFinder:
             power = np.abs(np.fft.fft(values_v * taper, self._size) / taper.sum()) ** 2
             at = int(np.argmax(power * allowed))
             beside = ~self._near & (np.abs(self._offsets_hz - self._offsets_hz[at]) < max(60.0, 25 / self._record_s))
-            floor = np.sort(power[beside] if beside.any() else power)
-            if not power[at] > _PROMINENT * floor[len(floor) // 2] / np.log(2):
+            floor_v = float(np.sqrt(median(power[beside] if beside.any() else power)[0] / np.log(2)))
+            if not power[at] > _PROMINENT * floor_v**2:
                 break
             below, peak, above = np.log(power[[at - 1, at, (at + 1) % self._size]] + 1e-300)
             shift = np.clip(0.5 * (above - below) / max(2 * peak - below - above, 1e-9), -1, 1)
-            tone = Tone(float(self._offsets_hz[at] + shift * self._offsets_hz[1]), float(np.sqrt(power[at])))
+            tone = Tone(float(self._offsets_hz[at] + shift * self._offsets_hz[1]), float(np.sqrt(power[at])), floor_v)
             if not (np.abs(known_hz - tone.offset_hz) < 1.5 / self._record_s).any():
                 found.append(tone)
             else:

@@ -253,3 +253,9 @@ def test_removing_harmonics_takes_none_of_a_weak_signal():
     noise, truth = bench_noise([FLOOR, GRID], (1, 8, 1, 10_000)), Truth(t2star_s=0.12)
     errors, _ = scores(sounding_of(with_decay(np.hstack([noise, -noise]), truth), RATE_HZ, 2127.0), truth)
     assert np.abs(errors[0, :2] / [truth.amplitude_v, truth.t2star_s]).max() < 0.002
+
+
+def test_a_slow_decay_in_a_short_record_is_not_taken_for_a_line():
+    t_s = times(6000.0, 0.3)
+    records = Truth(3e-7, 0.4).wave(t_s) + bench_noise([FLOOR], (60, 1, 1, len(t_s)), 6000.0)
+    assert not any(moment.budget.tones for moment in sounding_of(records, 6000.0, 2127.0).moments)
