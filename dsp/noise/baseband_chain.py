@@ -77,7 +77,7 @@ class BasebandCleaner:
 
     def _clear(self, values_v: Complex, weight: Real, shapes: list[Complex], signal_v: Complex, unit: bool) -> Complex:
         """Less these shapes and the signal. Without `unit` weights the noise is not known yet, and taken as faint."""
-        clear_v = values_v - signal_v
+        clear_v: Complex = values_v - signal_v
         if (joined := _joined(shapes)) is not None:
             known = weight if unit else 1e8 * (weight > 0) / np.abs(values_v).max() ** 2
             clear_v = _less(clear_v, known, [joined - self._space.smooth(joined, weight)])
