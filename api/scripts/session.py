@@ -111,6 +111,9 @@ class Session:
 
     def document(self) -> Document:
         rows = [self._row(run_id) for run_id in self.link.begun]
+        for row in rows:
+            if row["outcome"] == "aborted" and row["id"] in self.link.called_off:  # the daemon says "by the operator"
+                row["reason"] = "ended by this command" if self.status else "ended by the script"
         if unsafe := [row["reason"] for row in rows if _MAY_BE_ON in (row["reason"] or "")]:
             complain(unsafe[-1])
             self.status = UNSAFE

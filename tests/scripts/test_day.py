@@ -64,6 +64,7 @@ def test_a_script_goes_from_noise_check_through_sounding_to_report(day, rig, tmp
     check, sounding = document("run", EXAMPLES / "choose.py", "--url", day.url)["runs"]
     assert (check["mode"], check["outcome"], sounding["mode"]) == ("noise_check", "complete", "fid")
     assert sounding["outcome"] == "aborted" and 16 <= sounding["records_stored"] < 8 * 64  # stopped by live results
+    assert sounding["reason"] == "ended by the script"
     report = (tmp_path / f"{sounding['id']}.html").read_text(encoding="utf-8")
     assert "Water is measured well enough" in report and "The ground is wettest near" in report
     assert not day.bench.generator.output_on
