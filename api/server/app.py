@@ -1,5 +1,6 @@
 """The FastAPI application, and the process that serves it."""
 
+import asyncio
 import contextlib
 import socket
 import threading
@@ -46,9 +47,16 @@ def create_app(access: Access, setup: Setup, lifeline: Lifeline) -> FastAPI:
 
     @contextlib.asynccontextmanager
     async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
+        async def beat() -> None:  # a hung event loop would take the stop button with it, so it is replaced
+            while True:
+                lifeline.beat()
+                await asyncio.sleep(1)
+
         with live.listening():
             lifeline.ready()
+            beating = asyncio.create_task(beat())
             yield
+            beating.cancel()
 
     app = FastAPI(
         title="Spinwell",

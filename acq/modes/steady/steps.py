@@ -103,7 +103,7 @@ class SendTrain(Step):
                 stop, ended = self._watch(station, run, first)
         finally:
             alarm = hardware.make_safe()
-            hardware.last_pulse_end = station.stream.position + burst.length_s * station.sample_rate_hz
+            hardware.last_pulse_end = station.stream.newest + burst.length_s * station.sample_rate_hz
             hardware.last_pulse_s, station.run.done_s = burst.length_s, done_s
         if alarm:
             raise LinkError(alarm)
@@ -132,7 +132,7 @@ class SendTrain(Step):
     def _first_pulse(self, station: "Station", run: RunReader, first: int, span: int) -> float:
         """The sample at which it starts."""
         rate_hz = station.sample_rate_hz
-        give_up_sample = station.stream.position + _FIRST_PULSE_S * rate_hz
+        give_up_sample = station.stream.newest + _FIRST_PULSE_S * rate_hz
         give_up_at = time.monotonic() + _FIRST_PULSE_S
         while first < give_up_sample or time.monotonic() < give_up_at:
             station.wait_until(first + span, _STALLED_S)

@@ -119,7 +119,7 @@ class ApsuArray:
         """Every sample of this box before the returned one is either here or will never be."""
         if self._given_up(box, newest):
             return newest
-        if not box.problem:
+        if box.answering or not box.problem:
             return box.fetched
         shortest = min(other.info.capacity for other in self._boxes)
         return max(box.fetched, newest - min(box.info.capacity, shortest + self._samples(MAX_HELD_S)))

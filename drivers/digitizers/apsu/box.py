@@ -52,6 +52,7 @@ class Box:
         self.name, self.address, self._timeout_s = name, address, timeout_s
         self.pieces: deque[Piece] = deque()
         self.problem: str | None = None  # why nothing can be fetched now
+        self.answering = False  # it has greeted us on this connection, so a reply may be on its way
         self.fetched = self.merged = 0  # one past the last sample fetched; the first that is still wanted
         self._socket: socket.socket | None = None
         self._stopping, self._wanted = threading.Event(), threading.Event()
@@ -94,9 +95,10 @@ class Box:
                 with self._guarded():
                     if self._socket is None and self._connect() != self.info:
                         raise LinkError(f"{self.name} is not the box that it was; bring that back, or restart Spinwell")
+                    self.answering = True
                     self._advance()
             except LinkError as error:
-                self.problem = str(error)
+                self.problem, self.answering = str(error), False
                 self._stopping.wait(_RETRY_S)
 
     def _advance(self) -> None:
