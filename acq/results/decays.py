@@ -19,6 +19,7 @@ _FIT_KEYS = (
     *("amplitude_nv", "amplitude_sd_nv", "t2star_s", "t2star_sd_s", "frequency_hz", "frequency_sd_hz"),
     *("phase_rad", "phase_sd_rad", "snr", "noise_nv", "two_exponentials", "gates"),
 )
+_LARGEST_WATER_V = 1e-4
 _PLOT_POINTS = 250
 
 
@@ -41,6 +42,9 @@ def sounding_document(sounding: Sounding, warnings: Sequence[str] = (), period_s
     """`period_s` is the time from pulse to pulse, where it is known."""
     geometry, offset_hz = sounding.geometry, sounding.offset_hz
     unusable = sum(moment.stacks - moment.stacks_used for moment in sounding.moments)
+    largest_v = max((m.decay.fit.amplitude_v for m in sounding.moments if m.decay and m.decay.detected), default=0.0)
+    if largest_v > _LARGEST_WATER_V:
+        warnings = [*warnings, f"{largest_v:.3g} V is more than any groundwater gives; check the units and the gain"]
     found = {
         "larmor_hz": None if offset_hz is None else geometry.transmit_frequency_hz + offset_hz,
         "larmor_sd_hz": sounding.offset_sd_hz,

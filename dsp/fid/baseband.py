@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Complex, Mask, Real, Samples
+from dsp.arrays import Complex, DataError, Mask, Real, Samples
 from dsp.fid.records import Geometry, Record
 
 BIN_S = 0.002
+_FEWEST_BINS = 12
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,11 @@ class Bins:
         size = max(1, round(BIN_S * rate_hz))
         if not geometry.demodulated:  # a bin must tell the signal from its mirror image
             size = max(size, int(np.ceil(rate_hz / min(2 * frequency_hz, rate_hz - 2 * frequency_hz))))
+        if geometry.samples // size < _FEWEST_BINS:
+            raise DataError(
+                f"{geometry.record_s:.3g} s at {rate_hz:g} Hz cannot tell {frequency_hz:g} Hz from its mirror image; "
+                f"sample faster, or record for {_FEWEST_BINS * size / rate_hz:.3g} s"
+            )
         centres = size * np.arange(geometry.samples // size) + (size - 1) / 2
         return cls(size, size / rate_hz, geometry.dead_time_s + centres / rate_hz)
 

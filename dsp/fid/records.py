@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from dsp.arrays import DataError, Samples
 
 MIN_RECORD_S = 0.04
+MAX_TIMING_S = 1.0
 MIN_NYQUIST_MARGIN_HZ = 20.0
 
 
@@ -24,6 +25,9 @@ class Geometry:
     demodulated: bool = False  # samples are complex: amplitude exp(-t / t2star + i (2 pi offset t + phase))
 
     def __post_init__(self) -> None:
+        for name, value_s in (("pulse length", self.pulse_length_s), ("dead time", self.dead_time_s)):
+            if not 0 <= value_s <= MAX_TIMING_S:
+                raise DataError(f"a {name} of {value_s:g} s is outside 0 to {MAX_TIMING_S:g} s; give it in seconds")
         needed_hz = 2 * (self.transmit_frequency_hz + MIN_NYQUIST_MARGIN_HZ)
         if not self.demodulated and self.sample_rate_hz < needed_hz:
             raise DataError(

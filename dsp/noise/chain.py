@@ -13,7 +13,7 @@ from dsp.fid.records import Geometry, Record
 from dsp.fid.settings import Settings
 from dsp.fid.space import SignalSpace
 from dsp.fid.stack import Shot
-from dsp.noise import narrowband
+from dsp.noise import dropouts, narrowband
 from dsp.noise.baseband_chain import BasebandCleaner, Weighed
 from dsp.noise.interference import Harmonics
 from dsp.noise.spikes import Ensemble, SpikeFinder, median, runs
@@ -42,6 +42,8 @@ class Cleaner:
 
     def clean(self, record: Record) -> Cleaned | None:
         """None where too little of the record is left to use."""
+        if self._settings.spikes == "auto":
+            record = replace(record, samples_v=dropouts.marked(record.samples_v))
         ensemble, mixer = self._ensembles[record.moment], Mixer(self._geometry, self._bins, record)
         raw, present = record.samples_v[0], np.isfinite(record.samples_v[0])
         if present.mean() < _LEAST_USABLE or not (raw[present] != raw[present][0]).any():

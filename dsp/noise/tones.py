@@ -52,7 +52,9 @@ class ToneFinder:
         faded = np.exp(-self._record_s / 3 / _LONGEST_DECAY_S)
 
         def size(taper: Real, tone: Tone) -> float:
-            return float(abs(np.vdot(self._wave(tone.offset_hz), values_v * taper * good))) / max(float(taper @ good), 1e-9)
+            return float(abs(np.vdot(self._wave(tone.offset_hz), values_v * taper * good))) / max(
+                float(taper @ good), 1e-9
+            )
 
         found = self._search(values_v, good * late, self._near, known_hz, most=3)
         return [tone for tone in found if size(last, tone) - 4.5 * tone.floor_v > faded * size(middle, tone)]

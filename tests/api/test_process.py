@@ -52,6 +52,7 @@ def test_a_dead_moment_is_null_and_reported(tmp_path):
         (0 * GOOD, {}, "silent"),
         (GOOD[..., :50], {}, "too short"),
         (GOOD, {"dead_time": None}, "dead_time is missing"),
+        (GOOD, {"dead_time": 12.0}, "give it in seconds"),
         (GOOD, {"sample_rate": -1.0}, "must be positive"),
         (GOOD, {"sample_rate": 3000.0}, "at least 4294 Hz"),
         (GOOD, {"pulse_moments": [1.0]}, "must be (2,)"),
@@ -89,3 +90,7 @@ def test_a_damaged_array_file_is_refused_or_read_right(tmp_path, at, flip, cut):
     path.write_bytes(data[:at] if cut else data)
     status, out, err = spinwell("process", path)
     assert (status, out, err) == right or (status, out, len(err.splitlines())) == (2, "", 1)
+
+
+def test_nanovolts_given_as_volts_are_pointed_out(tmp_path):
+    assert "check the units" in document("process", array_file(tmp_path / "a.npz", 1e9 * GOOD, 8000.0))["warnings"][0]

@@ -99,3 +99,5 @@ def test_quality_classes(signal_nv, noise_nv, detected, grade):
 def test_a_rate_below_nyquist_is_refused():
     with pytest.raises(DataError, match="at least 4294 Hz"):
         Geometry(4000.0, 2127.0, 0.04, 0.01, 4000)
+    with pytest.raises(DataError, match="mirror image"):
+        Pipeline(Geometry(4300.0, 2127.0, 0.04, 0.01, 400))

@@ -6,7 +6,7 @@ from scipy import signal
 from scipy.io import wavfile
 
 from dsp.arrays import DataError
-from dsp.noise import narrowband
+from dsp.noise import dropouts, narrowband
 from dsp.noise.comb import Comb
 from dsp.noise.references import attenuation_db
 from dsp.noise.separation import Separator
@@ -68,9 +68,9 @@ def test_real_mains_wander_is_followed_far_below_a_constant_frequency(shared):
         hum = np.cos(np.outer(theta, np.arange(1, 80, 2)) + np.arange(40) ** 2).sum(axis=1)
         parts = Separator(RATE_HZ).separate((hum + np.random.default_rng(0).normal(0, 0.003, len(hum)))[None])
         assert 20 * np.log10(hum.std() / parts.residual.std()) > 48
-    assert Separator(rate_hz).separate(voltage[None, :800].astype(float)).supplies[0].fundamental_hz == pytest.approx(
-        50 + (stray[780] - stray[200]) / (2 * np.pi * 1.45), abs=0.02
-    )
+    assert Separator(rate_hz).separate(voltage[None, 4000:4800].astype(float)).supplies[
+        0
+    ].fundamental_hz == pytest.approx(50 + (stray[4800] - stray[4000]) / (2 * np.pi * 2), abs=0.002)
 
 
 def test_small_spikes_under_harmonics_are_found_and_a_spike_anywhere_is_a_gap_everywhere():
@@ -259,3 +259,35 @@ def test_a_slow_decay_in_a_short_record_is_not_taken_for_a_line():
     t_s = times(6000.0, 0.3)
     records = Truth(3e-7, 0.4).wave(t_s) + bench_noise([FLOOR], (60, 1, 1, len(t_s)), 6000.0)
     assert not any(moment.budget.tones for moment in sounding_of(records, 6000.0, 2127.0).moments)
+
+
+def test_unmarked_dropouts_and_clipping_are_gaps_but_coarse_steps_are_not():
+    truth = Truth(4e-6)
+    records = with_decay(bench_noise([FLOOR], (4, 2, 1, 10_000)), truth)
+    records[:, 0, 0, 400:1400] = 0
+    assert excess(records, truth)[1] < 2 < 20 < excess(records, truth, spikes="off")[1]
+    hum = 5 * np.sin(2 * np.pi * 50 * T_S) + np.random.default_rng(0).normal(size=(1, len(T_S)))
+    assert (np.isnan(dropouts.marked(hum.clip(-4, 4))) == (np.abs(hum) >= 4)).all()
+    assert np.isfinite(dropouts.marked(np.rint(np.random.default_rng(0).normal(0, 0.4, (1, 10_000))))).all()
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_no_odd_record_crashes_the_chain(seed):
+    rng = np.random.default_rng(seed)
+    transmit_hz = rng.uniform(800, 3000)
+    rate_hz = rng.choice([2 * transmit_hz + 50, 4 * transmit_hz, 10_000, 19_200])
+    t_s = times(rate_hz, rng.choice([0.041, 0.07, 0.2, 0.6]) if rate_hz > 3 * transmit_hz else 0.4)
+    sources = [FLOOR, *(source for source in (GRID, Fence(0, 0.03), Mains(1, 16.7)) if rng.random() < 0.5)]
+    records = bench_noise(sources, (1, 4, rng.integers(1, 4), len(t_s)), rate_hz, seed)
+    records[:, :, 0] += Truth(10 ** rng.uniform(-8, -3), 10 ** rng.uniform(-2, 0), transmit_hz).wave(t_s)
+    records[0, 1, :, : rng.integers(len(t_s))] = np.nan
+    records[0, 2, -1] = rng.choice([0, 1]) * records[0, 2, 0]
+    records = (records + rng.choice([0, 0.01])) * 10.0 ** rng.choice([-3, 0, 9])
+    settings = {
+        "harmonics": rng.choice(["auto", "auto", "model", "notch", "sinusoid", "block", "legchenko"]),
+        "references": rng.choice(["auto", "local", "global", "nlms", "nearby"]),
+        "stacking": rng.choice(["weighted", "weighted", "median", "romanovsky"]),
+    }
+    with np.errstate(divide="raise", over="raise"):
+        (moment,) = sounding_of(records, rate_hz, transmit_hz, records[:, ::-1], **settings).moments
+    assert np.isfinite([moment.decay.fit.amplitude_v, moment.decay.fit.amplitude_sd_v, moment.decay.noise_v]).all()
