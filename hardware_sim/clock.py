@@ -1,7 +1,9 @@
 """The bench's true time."""
 
+import contextlib
 import threading
 import time
+from collections.abc import Iterator
 
 _MAX_LEAD_S = 0.5
 
@@ -15,13 +17,16 @@ class BenchClock:
 
     def __init__(self, speed: float = 1.0) -> None:
         self.speed = speed
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
+        self._still = False
         self._now_s, self._host_s = 0.0, time.monotonic()
         self._fetched_s: dict[object, float] = {}
         self._released_s = self._held_s = 0.0
 
     def now_s(self) -> float:
         with self._lock:
+            if self._still:
+                return self._now_s
             host_s = time.monotonic()
             elapsed_s, self._host_s = host_s - self._host_s, host_s
             ahead_s = self._now_s + self.speed * elapsed_s
@@ -31,6 +36,17 @@ class BenchClock:
                 ahead_s = self._now_s
             self._now_s = max(ahead_s, self._now_s + min(self.speed, 1.0) * elapsed_s)
             return self._now_s
+
+    @contextlib.contextmanager
+    def instant(self) -> Iterator[None]:
+        """No time passes within, so no converter samples a moment whose events are still being decided."""
+        with self._lock:
+            self.now_s()
+            self._still = True
+            try:
+                yield
+            finally:
+                self._still = False
 
     def release(self, until_s: float) -> None:
         """Wait for no reader before this time, as while a receiver's own buffer covers for it."""

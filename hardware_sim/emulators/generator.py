@@ -58,7 +58,7 @@ class GeneratorEmulator:
 
     def execute(self, command: str) -> str | None:
         """Obey one command. A query that it does not know gets no reply."""
-        with self._lock:
+        with self._lock, self._clock.instant():
             self.commands.append(command)
             timed = self._self_timed()
             reply = self._obey(command)

@@ -178,7 +178,8 @@ def test_two_gains_merge_with_no_step_and_only_the_low_gains_limit_clips():
     assert np.nanmax(np.abs(error)) < 5e-6  # the low gain's own noise is 0.6 µV rms
     assert np.isnan(error[size > 0.501]).all()
     assert not np.isnan(error[size < 0.49]).any()
-    assert {block.over_range for block in run.blocks} == {(False, False, False), (True, False, True)}
+    flags = np.array([block.over_range for block in run.blocks])  # where blocks are cut differs from run to run
+    assert (flags.any(axis=0).tolist(), flags.all(axis=0).any()) == ([True, False, True], False)
 
 
 def test_a_box_that_is_absent_doubled_or_at_another_rate_is_named():
