@@ -17,7 +17,9 @@ class RunRequest(Model):
     notes: str = Field("", max_length=10_000)
     settings: dict[str, Any] = Field(default_factory=dict, description="The mode's own settings")
     processing: Settings = Field(default_factory=Settings)
-    site: SiteSettings = Field(default_factory=SiteSettings.model_construct, description="The loop and the ground, for modelling")
+    site: SiteSettings = Field(
+        default_factory=SiteSettings.model_construct, description="The loop and the ground, for modelling"
+    )
 
     def resolve(self) -> tuple[Mode, Model]:
         mode = find_mode(self.mode)

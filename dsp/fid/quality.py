@@ -37,3 +37,9 @@ def judge(signal_v: float, noise_v: float, instrument_noise_v: float, detected: 
     return Quality(
         snr, en_in, "qualitative", f"No signal yet: the data only show that it is under about {1e9 * noise_v:.0f} nV."
     )
+
+
+def incomplete(quality: Quality, measured: int, planned: int) -> Quality:
+    """Part of a sounding curve can neither be inverted nor rule water out."""
+    verdict = f"Only {measured} of {planned} pulse moments are measured: no verdict until the curve is whole."
+    return Quality(quality.snr, quality.en_in, "qualitative", verdict)

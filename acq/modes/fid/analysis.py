@@ -1,10 +1,13 @@
 """From a run's stored decays to its results."""
 
+from dataclasses import replace
+
 from acq.jsonable import Document
 from acq.results.decays import empty_document, moment_view, sounding_document
 from acq.store.reader import RunReader
 from acq.store.schema import Entry
 from dsp.fid.pipeline import Pipeline
+from dsp.fid.quality import incomplete
 from dsp.fid.records import Geometry, Record
 from dsp.fid.settings import Settings
 
@@ -50,8 +53,10 @@ class FidAnalysis:
     def document(self) -> Document:
         if self.pipeline is None:
             return empty_document(self._settings)
-        period_s = self.pipeline.geometry.pulse_length_s + self._run.header["settings"]["recovery_s"]
-        return sounding_document(self.pipeline.result(), period_s=period_s)
+        asked, sounding = self._run.header["settings"], self.pipeline.result()
+        if sounding.quality and (measured := len(sounding.moments)) < len(asked.get("moments_as") or ()):
+            sounding = replace(sounding, quality=incomplete(sounding.quality, measured, len(asked["moments_as"])))
+        return sounding_document(sounding, period_s=sounding.geometry.pulse_length_s + asked["recovery_s"])
 
     def view(self, moment: int | None = None) -> Document:
         """The curves of this moment, or of the one measured last. Empty while it has no usable record."""
