@@ -103,6 +103,8 @@ def open_source(path: Path, options: Mapping[str, str] | None = None) -> Source:
         for reader in known:
             if reader.recognises(path, head):
                 return reader.read(path, known_options(path, options or {}, reader.options))
+    if head.startswith(b"RIFF"):
+        raise InputError(f"{path}: a sound recording holds no pulses; analyse it with spinwell noise")
     raise InputError(f"{path}: not a kind of file that Spinwell reads; give it {', '.join(r.title for r in known)}")
 
 

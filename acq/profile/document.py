@@ -166,6 +166,8 @@ def _summary(found: Document, investigated_m: float) -> str:
             f"S/N is near 1, so there is only an upper bound: at most {layer['water_above_max_m']:.2g} m of water "
             f"above {layer['bottom_m']:.0f} m, if its T2* is {1e3 * amplitudes.BOUND_T2STAR_S:.0f} ms or more."
         )
+    if investigated_m < layers[0]["bottom_m"]:
+        return "The data resolve no layer, so the profile is only the starting guess."
     wettest = max(seen, key=lambda layer: layer["water_low"])
     return (
         f"The ground is wettest near {(wettest['top_m'] + min(wettest['bottom_m'], investigated_m)) / 2:.0f} m, with "

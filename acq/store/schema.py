@@ -30,6 +30,7 @@ CREATE TABLE journal (
     records INTEGER NOT NULL,
     checksum INTEGER NOT NULL
 );
+CREATE TABLE spare_header (number INTEGER PRIMARY KEY, kind, sample, time_utc, data, records, checksum);
 """
 
 

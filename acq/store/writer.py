@@ -101,6 +101,8 @@ def drafted(path: Path) -> Iterator[sqlite3.Connection]:
             db.executescript(f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};")
             db.executescript(TABLES)
             yield db
+            # A growing journal moves its first page deep into the file. This copy stays near the start, for salvage.
+            db.execute("INSERT INTO spare_header SELECT * FROM journal WHERE number = 1")
         draft.rename(path)
     finally:
         draft.unlink(missing_ok=True)

@@ -51,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from dsp.arrays import DataError
 
         if hasattr(error, "format_message"):  # the parser's complaints
-            message = f"{error.format_message()} See spinwell --help."
+            message = f"{error.format_message().rstrip('.')}; see spinwell --help"
         elif isinstance(error, InputError | InstrumentError | DataError):
             message = str(error)
         else:

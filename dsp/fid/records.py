@@ -37,7 +37,7 @@ class Geometry:
         if self.record_s < MIN_RECORD_S or self.samples < 16:
             raise DataError(
                 f"records of {self.samples} samples ({1e3 * self.record_s:.3g} ms) are too short to fit; "
-                f"they must have 16 samples and last {1e3 * MIN_RECORD_S:g} ms"
+                f"they need at least 16 samples and {1e3 * MIN_RECORD_S:g} ms"
             )
 
     @property

@@ -164,3 +164,12 @@ def test_the_manual_tells_another_program_how_to_read_a_decay(tmp_path, monkeypa
     exec(manual.split("```python")[1].split("```")[0], example)
     with RunReader(path) as run:
         np.testing.assert_allclose(example["volts"], run.samples(example["first"], example["stop"], [0])[0])
+
+
+def test_the_first_pages_of_a_long_run_are_enough_to_salvage(tmp_path):
+    with contextlib.closing(RunWriter.create(tmp_path / "long.spinwell", {"sample_rate_hz": 1000.0})) as writer:
+        writer.add_blocks([Block(0, np.zeros((2, 100_000), np.int16), (1.0, 1.0), 32767, (False, False))])
+        for _ in range(5):
+            writer.add_entry("event", {"reason": "x" * 3000})
+    (tmp_path / "cut.spinwell").write_bytes(writer.path.read_bytes()[:50_000])
+    assert salvage(tmp_path / "cut.spinwell", tmp_path / "saved.spinwell")["entries"] == 1

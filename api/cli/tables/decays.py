@@ -14,7 +14,8 @@ def show(document: Document) -> None:
     if quality := document["quality"]:
         print(f"S/N {quality['snr']:.1f}, EN/IN {quality['en_in']:.1f}. {quality['verdict']}")
     if (target := document["target"]) and target["records_left"]:
-        print(f"S/N {target['snr']:g} needs about {target['stacks']} stacks per moment.")
+        single = all(moment["stacks"] == 1 for moment in document["moments"])  # perhaps stacked by another program
+        print(f"S/N {target['snr']:g} needs about {target['stacks']}", "times as many pulses." if single else "stacks.")
     for step in document["steps"]:
         print(f"  {step['step']}: {step['reason']}")
     if options := document.get("source", {}).get("options"):

@@ -64,7 +64,7 @@ export default [
       return fill(root, [
         ["Signal to noise", quality.snr.toFixed(1)],
         [`To reach S/N ${target.snr}`, target.records_left === 0 ? "reached" : target.records_left && more],
-        ["Moments with signal", `${moments.filter(({ detected }) => detected).length} of ${moments.length}`],
+        ["Moments with signal", `${moments.filter(({ detected }) => detected).length} of ${moments.length} measured`],
         ["Larmor frequency", larmor_hz && `${larmor_hz.toFixed(2)} Hz`],
         ["Off resonance", larmor_hz && `${offset < 0 ? "−" : "+"}${Math.abs(offset).toFixed(2)} Hz`],
         ["Noise, EN/IN", quality.en_in.toFixed(1)],

@@ -10,7 +10,7 @@ const rounded = (value) => (value >= 100 ? Math.round(value).toString() : value.
 function forecast({ snr, stacks, records_left, minutes_left, stacking_exponent }) {
   if (stacks === null) return "No forecast until a signal is detected.";
   if (!records_left) return `The target S/N of ${snr} is reached.`;
-  const time = minutes_left === null ? "" : `, about ${duration(60 * minutes_left)} more`;
+  const time = minutes_left === null ? "" : `, about ${duration(60 * Math.ceil(minutes_left)).replace(" 0 s", "")} more`;
   const slow = stacking_exponent < 0.5 ? " The noise is falling more slowly than 1/√N." : "";
   return `S/N ${snr} needs ${stacks} stacks per moment${time}.${slow}`;
 }
