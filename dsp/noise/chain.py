@@ -108,9 +108,6 @@ class Cleaner:
             if not inside.any():
                 continue
             orders, fitted_v = supply.orders[inside], supply.coefficients[0, inside]
-            if wide.transfer and self._settings.references == "nearby":  # the references' fits took signal too
-                response = wide.transfer.response(orders * supply.fundamental_hz / self._geometry.sample_rate_hz)
-                fitted_v = fitted_v - (response * supply.coefficients[1:, inside]).sum(axis=0)
             theta_rad = self._at_bins(supply.theta_rad)
             shapes = np.empty((len(theta_rad), len(orders)), complex)
             shapes[:, 0] = np.exp(1j * (orders[0] * theta_rad - mixer.centre_phase_rad))

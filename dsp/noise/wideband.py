@@ -30,10 +30,10 @@ class Wideband:
     cleaned: Real
     good: Mask
     spikes: Mask
-    supplies: tuple[Supply, ...]
+    supplies: tuple[Supply, ...]  # what `cleaned` lacks is their first channel
     filtered: bool
     transfer: Transfer | None
-    channels: list[int]  # those in use, in the order of the supplies' coefficients and the transfer function
+    channels: list[int]  # those in use, in the order of the transfer function
 
 
 class WidebandCleaner:
@@ -41,12 +41,10 @@ class WidebandCleaner:
 
     def __init__(self, sample_rate_hz: float, signal_hz: float, settings: Settings) -> None:
         self._rate_hz, self._signal_hz, self._settings = sample_rate_hz, signal_hz, settings
-        self._separator = Separator(
-            sample_rate_hz,
-            signal_hz,
-            harmonics=settings.harmonics in ("auto", "model"),
-            spikes=settings.spikes == "auto",
-            mains_hz=settings.mains_hz,
+        model, spikes = settings.harmonics in ("auto", "model"), settings.spikes == "auto"
+        self._separator, self._after_references = (
+            Separator(sample_rate_hz, signal_hz, harmonics=model, spikes=spikes, mains_hz=settings.mains_hz)
+            for _ in range(2)
         )
         self._taps: Real | None = None
         self._count = 0
@@ -66,13 +64,18 @@ class WidebandCleaner:
         parts = self._separate(samples, ensemble, signal)
         if ensemble and parts.energy is not None:
             ensemble.energies.append(parts.energy)
-        cleaned, good, spikes, transfer = parts.residual[0], parts.good, parts.spikes, None
-        if len(channels) > 1 and np.count_nonzero(good) > len(good) / 4:
-            cleaned, good, late_spikes, transfer = self._cancel(parts, channels, noise, signal)
-            spikes = spikes | late_spikes
-        filtered = self._taps is not None
+        usable = len(channels) > 1 and np.count_nonzero(parts.good) > len(parts.good) / 4
+        last, transfer = (self._cancel(parts, channels, noise, signal) if usable else None) or (parts, None)
         return Wideband(
-            parts.residual[0], parts.good, cleaned, good, spikes, parts.supplies, filtered, transfer, channels
+            before_references=parts.residual[0],
+            good_before_references=parts.good,
+            cleaned=last.residual[0],
+            good=last.good,
+            spikes=parts.spikes | last.spikes,
+            supplies=last.supplies,
+            filtered=self._taps is not None,
+            transfer=transfer,
+            channels=channels,
         )
 
     def _usable_channels(self, samples: Real) -> list[int]:
@@ -102,30 +105,39 @@ class WidebandCleaner:
 
     def _cancel(
         self, parts: Separation, channels: list[int], noise: Real | None, signal: Signal | None
-    ) -> tuple[Real, Mask, Mask, Transfer | None]:
-        method, finder = self._settings.references, self._separator.finder
+    ) -> tuple[Separation, Transfer] | None:
+        """None where the references would not help."""
+        method = self._settings.references
         if tuple(channels) not in self._cancellers:
             wiener = Wiener(self._rate_hz, self._signal_hz, _SCOPES.get(method, ("local", "global")), method != "auto")
             self._cancellers[tuple(channels)] = Nlms(self._rate_hz) if method == "nlms" else wiener
-        canceller, spikes = self._cancellers[tuple(channels)], np.zeros(len(parts.good), bool)
+        canceller = self._cancellers[tuple(channels)]
         if isinstance(canceller, Nlms):
             cleaned, good, adapted = canceller.cancel(parts.residual, parts.good)
-            return cleaned, good, spikes, adapted
+            return self._look_again(parts, cleaned, good, adapted, signal), adapted
         teacher = parts
         if method == "nearby":
             if noise is None:
                 raise DataError("references=nearby needs a noise record before each pulse; record them")
             teacher = self._separate(noise[channels], None, None)
-        correlations = canceller.correlations(teacher.residual, teacher.good)
-        cleaned, good, transfer = parts.residual[0], parts.good, canceller.estimate(correlations)
-        if transfer:
-            cleaned, good = transfer.cancel(parts.residual, parts.good)
-        if transfer and finder:  # the shared noise hid the smaller spikes
-            wanted = signal(cleaned[None], good) if signal else None
-            spikes, _ = finder.find(cleaned[None], good, None, wanted)
-            if spikes.any() and teacher is parts:
-                correlations = canceller.correlations(parts.residual, parts.good & ~spikes)
-                transfer = canceller.estimate(correlations) or transfer
-                cleaned, good = transfer.cancel(parts.residual, parts.good)
+        correlations, found = canceller.correlations(teacher.residual, teacher.good), None
+        for last_try in (False, True):
+            if (transfer := canceller.estimate(correlations)) is None:
+                break
+            again = self._look_again(parts, *transfer.cancel(parts.residual, parts.good), transfer, signal)
+            found = again, transfer
+            if last_try or teacher is not parts or not again.spikes.any():
+                break
+            correlations = canceller.correlations(parts.residual, parts.good & ~again.spikes)
+            if transfer.scope == "global":  # one record's spikes hardly moved it
+                break
         canceller.remember(correlations)
-        return cleaned, good & ~spikes, spikes, transfer
+        return found
+
+    def _look_again(
+        self, parts: Separation, cleaned: Real, good: Mask, transfer: Transfer, signal: Signal | None
+    ) -> Separation:
+        """The shared noise hid the smaller spikes and the finer wander of the mains, so both are sought anew."""
+        for supply in parts.supplies:
+            cleaned = cleaned + transfer.cancel(supply.waves, good)[0]
+        return self._after_references.separate(np.where(good, cleaned, np.nan)[None], None, signal)
