@@ -47,7 +47,8 @@ class HarmonicSizes:
         power, near = np.abs(supply.fitted_v) ** 2, np.abs(supply.offsets_hz) < self._near_hz
         for index in np.flatnonzero(near):
             own = self._own_power(supply, int(index), residual_v, weight, difference_v)
-            power[index] = max(own, _kin_power(supply, int(index), near, variance) / _CAUTION, 0.0)
+            # Here caution does cost signal, and a difference already holds the power of two stacks.
+            power[index] = max(own, _kin_power(supply, int(index), near, variance), 0.0) / _CAUTION
         # Real harmonics are neither steady nor perfectly locked. Measure that on those clear of the signal.
         turned = supply.shapes.conj() * (weight * clear_v)[:, None]
         bends = np.abs(real_times_complex(self._bends.T, turned)) ** 2 * variance**2 - variance
