@@ -55,7 +55,7 @@ def test_networked_boxes_record_a_train_and_their_references_clean_it(tmp_path):
     (train,) = process_run(run.writer.path)["trains"]
     error_nv = measured_nv(train["windows"]) - true_windows_nv(site, site.loop.trains[0], train["windows"])
     assert (np.abs(error_nv) < 5 * np.array([window["sd_nv"] for window in train["windows"]])).all()
-    assert (train["pulses"], train["reference_db"] > 3) == (86, True)
+    assert (train["pulses"], train["reference_db"] > 3) == (site.loop.emitted, True)
 
 
 def test_the_planned_train_has_ten_times_the_snr_with_harmonic_removal_off(tmp_path):
