@@ -1,1 +1,5 @@
 """Campaigns and timings that are too long, or too dependent on the machine, to be tests."""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the spinwell command does

@@ -30,6 +30,7 @@ class BasebandCleaner:
         near_hz = space.search_hz + 3 + 2 / (len(bins.t_s) * bins.width_s)
         self._sizes, self._tones = HarmonicSizes(bins.t_s, near_hz), ToneFinder(bins.t_s, near_hz)
         self._level = weights.NoiseLevel(bins.width_s, space.search_hz)
+        self._residuals: dict[int, Complex] = {}
         self._previous: dict[int, Shot] = {}
 
     def weigh(
@@ -52,7 +53,10 @@ class BasebandCleaner:
         difference_v = (amplitude_v - previous.amplitude_v) * (shared > 0) if previous and shared.any() else None
         described = [self._sizes.describe(supply, residual_v, clear_v, weight, difference_v) for supply in supplies]
         lines, bends = [pair[0] for pair in described], [pair[1] for pair in described]
-        if self._find_tones and previous and difference_v is not None:
+        # What was subtracted is a good enough model to tell, far more cheaply, whether there is any line to find.
+        rough_v, self._residuals[moment] = residual_v - self._residuals.get(moment, 0), residual_v
+        suspect = self._find_tones and previous and self._tones.between_stacks(rough_v, shared > 0)
+        if suspect and previous and difference_v is not None:
             known = [*lines, *bends, *tones, *([] if previous.interference_v is None else [previous.interference_v])]
             tones += self._tones.shapes(self._tones.between_stacks(_less(difference_v, shared / 2, known), shared > 0))
 

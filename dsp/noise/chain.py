@@ -75,6 +75,9 @@ class Cleaner:
 
     def _strong_signal(self, residual: Samples, good: Mask, mixer: Mixer) -> Samples | None:
         """Each channel's signal on the carrier; None where it is too weak to pass for a spike."""
+        start = residual[:, : max(4 * self._bins.samples_per_bin, len(good) // 25)]
+        if (np.sqrt((start**2).mean(axis=1)) < 1.7 * median(np.abs(residual[:, ::7]))[:, 0]).all():
+            return None  # noise alone gives 1.48
         found, strong = [], False
         for row in residual:
             amplitude_v, weight = mixer.down(row, good)

@@ -70,7 +70,7 @@ class CombSearch:
         scores = self._score[lines]
         # Some sites show only their first few harmonics.
         spans = sorted({min(span, len(orders)) for span in (4, 12, 36, len(orders))})
-        totals = np.array([scores[:span].sum(axis=0) / np.sqrt(span) for span in spans])
+        totals = np.add.reduceat(scores, [0, *spans[:-1]]).cumsum(axis=0) / np.sqrt(spans)[:, None]
         span, trial = np.unravel_index(np.argmax(totals), totals.shape)
         strong = self._are_lines(lines[:, trial], _LINE / 2)
         # A few lines fit some fundamental by chance, unless they are its first.

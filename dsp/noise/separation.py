@@ -20,6 +20,7 @@ _SIGNAL_CLEARANCE_HZ = 35.0
 _MOST_STEPS, _MOST_ROUNDS = 12, 5
 _ECHO = 6.0  # a spike echoes at 1 / cycles of its size; this allows for several spikes, and for the bent track
 _CONVERGED = 0.03  # a step that gains under this share of the residual's chi-square leaves far less to gain
+_SEARCH_EVERY = 6
 _SHORTEST_S = 0.06  # three mains cycles
 _TYPICAL_BAND_HZ = 2000.0
 
@@ -53,6 +54,7 @@ class Separator:
         self._ignore_hz = (signal_hz - _SIGNAL_CLEARANCE_HZ, signal_hz + _SIGNAL_CLEARANCE_HZ) if signal_hz else None
         self.finder = SpikeFinder(sample_rate_hz, signal_hz or _TYPICAL_BAND_HZ) if spikes else None
         self._known_hz: list[float] = []
+        self._searched_power, self._unsearched = 0.0, 0
 
     def separate(
         self,
@@ -78,8 +80,9 @@ class Separator:
         if modelling:
             supplies = self._fit_known(residual, good)
         for round_ in range(_MOST_ROUNDS):
-            if modelling and round_ < 2:  # again once spikes are out, for they can hide a faint supply
-                self._fit_new(residual, good, supplies)
+            if modelling and round_ < 2 and not self._as_quiet_as_before(residual, good, supplies):
+                self._fit_new(residual, good, supplies)  # again once spikes are out, for they can hide a faint supply
+                self._searched_power, self._unsearched = float(np.vdot(residual, residual * good)), 0
             if self.finder is None:
                 break
             wanted = signal(residual, good) if signal else None
@@ -99,6 +102,13 @@ class Separator:
         spectrum = Spectrum.of(residual, good, self._rate_hz, padding)
         fitted_hz = [supply.fundamental_hz for supply in fitted]
         return spectrum, CombSearch(spectrum, len(good) / self._rate_hz, self._ignore_hz, fitted_hz)
+
+    def _as_quiet_as_before(self, residual: Real, good: Mask, supplies: list[Supply]) -> bool:
+        """Whether the known supplies leave what they left when last no other was found, a few records ago."""
+        self._unsearched += 1
+        if not supplies or len(supplies) < len(self._known_hz) or self._unsearched >= _SEARCH_EVERY:
+            return False
+        return bool(0.94 * self._searched_power < np.vdot(residual, residual * good) < 1.06 * self._searched_power)
 
     def _fit_known(self, residual: Real, good: Mask) -> list[Supply]:
         supplies: list[Supply] = []
