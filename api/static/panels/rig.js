@@ -13,7 +13,7 @@ export default [
     id: "spectrum", title: "Raw spectrum", order: 71, topic: "scope",
     draw(root, { frequency_hz, density_nv_per_rthz }) {
       const trace = line("Loop", frequency_hz, density_nv_per_rthz, "blue", { width: 1 });
-      plot(root, [trace], { title: "Frequency (Hz)" }, { title: "Density (nV/√Hz)", type: "log", dtick: 1 });
+      plot(root, [trace], { title: "Frequency (Hz)" }, { title: "Density (nV/√Hz)", type: "log", dtick: "D2", minorloglabels: "complete" });
     },
   },
   {
