@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
+from acq.rig.capacitors import CapacitorsConfig
 from acq.rig.digitizers import DigitizerConfig
 from acq.rig.serial_instruments import MagnetometerConfig, NmeaConfig
 from acq.rig.suspend import SuspendLimits
@@ -56,6 +57,7 @@ class Rig(Model):
     digitizer: Annotated[DigitizerConfig, _by_model(DigitizerConfig)]
     channels: tuple[Channel, ...]
     transmitter: TransmitterConfig | None = None
+    capacitors: CapacitorsConfig = CapacitorsConfig.model_validate({})
     magnetometer: Annotated[MagnetometerConfig, _by_model(MagnetometerConfig)] | None = None
     position: NmeaConfig | None = None
     suspend: SuspendLimits = SuspendLimits.model_validate({})

@@ -1,0 +1,1 @@
+"""The transmitter loop as a circuit: its inductance, its tuning capacitors and its resonance."""
