@@ -37,6 +37,7 @@ class TransmitterConfig(Model):
     visa_library: str = Field("@py", min_length=1)
     settle_s: float | None = Field(None, ge=0, le=1)
     stray_current_a: PositiveFloat | None = None
+    max_loop_v: PositiveFloat | None = None
 
     @model_validator(mode="after")
     def _limits_are_possible(self) -> Self:
