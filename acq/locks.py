@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 from acq.rig import Rig
 from spinwell.errors import InputError, StateError
 
-_ADDRESS_KEYS = ("model", "serial", "library", "host", "port", "address")
+_ADDRESS_KEYS = ("model", "serial", "library", "host", "port", "address", "device")
 
 
 def claim(name: str, refusal: str, wait_s: float = 0.0) -> contextlib.ExitStack:

@@ -12,11 +12,13 @@ from pathlib import Path
 
 from acq.doctor.check import Check, Status
 from acq.rig import Rig
-from acq.rig.digitizers import PicoScopeConfig
+from acq.rig.digitizers import AudioConfig, ScopeConfig
 from acq.rig.suspend import SuspendLimits
 from acq.rig.transmitter import TransmitterConfig
+from drivers.digitizers.audio import load_sounddevice
 from drivers.errors import InstrumentError
 
+_PICO_FAMILIES = ("ps4000", "ps4000a", "ps5000a")
 _FIELD_DAY_H = 8.0
 _SLOW_COMMIT_S = 0.25
 _EARLIEST_YEAR = 2025
@@ -25,18 +27,16 @@ _WEEK_ROLLOVER = timedelta(weeks=1024)
 
 
 def check_libraries(rig: Rig | None) -> list[Check]:
-    """Those that the rig needs. With no rig all are tried, and a missing one is only a warning."""
+    """Those that the rig needs. With no rig all but PortAudio are tried, and a missing one is only a warning."""
     missing: Status = "fault" if rig else "warning"
     checks = []
-    scope = rig.digitizer if rig and isinstance(rig.digitizer, PicoScopeConfig) else None
-    if scope or not rig:
-        from drivers.digitizers.ps4000_wrapper import load_wrapper
-
+    if not rig or isinstance(rig.digitizer, ScopeConfig):
+        checks.append(_check_pico(rig.digitizer if rig and isinstance(rig.digitizer, ScopeConfig) else None, missing))
+    if rig and isinstance(rig.digitizer, AudioConfig):
         try:
-            load_wrapper(scope.library if scope else None)
-            checks.append(Check("PicoScope library", "ok", f"loaded by picosdk {version('picosdk')}"))
+            checks.append(Check("audio library", "ok", load_sounddevice().get_portaudio_version()[1]))
         except InstrumentError as error:
-            checks.append(Check.worded("PicoScope library", missing, error))
+            checks.append(Check.worded("audio library", missing, error))
     if not rig or rig.transmitter:
         checks.append(_check_visa(rig.transmitter if rig else None, missing))
     if not rig or rig.magnetometer or rig.position:
@@ -45,6 +45,22 @@ def check_libraries(rig: Rig | None) -> list[Check]:
         ports = ", ".join(sorted(port.device for port in comports())) or "none"
         checks.append(Check("serial library", "ok", f"pyserial {version('pyserial')}, ports: {ports}"))
     return checks
+
+
+def _check_pico(scope: ScopeConfig | None, missing: Status) -> Check:
+    """With no rig, the library of any one family will do."""
+    from drivers.digitizers.ps4000_wrapper import load_wrapper
+
+    loaded, errors = [], []
+    for family in [scope.family] if scope else _PICO_FAMILIES:
+        try:
+            load_wrapper(scope.library if scope else None, family)
+            loaded.append(family)
+        except InstrumentError as error:
+            errors.append(error)
+    if not loaded:
+        return Check.worded("PicoScope library", missing, errors[0])
+    return Check("PicoScope library", "ok", f"{', '.join(loaded)} loaded by picosdk {version('picosdk')}")
 
 
 def _check_visa(config: TransmitterConfig | None, missing: Status) -> Check:
@@ -71,7 +87,7 @@ def check_disk(data_dir: Path, rig: Rig | None) -> Check:
     spare_bytes = free_bytes - 1e6 * (rig.suspend if rig else SuspendLimits.model_validate({})).free_disk_mb
     detail, hours = f"{free_bytes / 1e9:.1f} GB free in {folder}", float("inf")
     if rig:
-        sample_bytes = 2 if isinstance(rig.digitizer, PicoScopeConfig) else 4
+        sample_bytes = 2 if isinstance(rig.digitizer, ScopeConfig) else 4
         hours = max(spare_bytes, 0) / (3600 * sample_bytes * len(rig.channels) * rig.digitizer.sample_rate_hz)
         detail += f", enough for {hours:.1f} h of recording"
     if spare_bytes <= 0 or hours < _FIELD_DAY_H:

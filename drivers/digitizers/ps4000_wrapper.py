@@ -1,6 +1,6 @@
-"""Load picosdk's `ps4000` wrapper over a chosen C library.
+"""Load picosdk's wrapper for `ps4000`, or for a sister family, over a chosen C library.
 
-Importing `picosdk.ps4000` searches the system and binds every symbol at once, so each load gets its own copy.
+Importing one searches the system and binds every symbol at once, so each load gets its own copy.
 """
 
 import importlib.util
@@ -19,9 +19,9 @@ from drivers.errors import InstrumentError
 _loading = threading.Lock()  # the patches below are process-wide
 
 
-def load_wrapper(library: str | None) -> Any:
+def load_wrapper(library: str | None, family: str = "ps4000") -> Any:
     """`library` is a file, None for the installed PicoSDK, or a URL whose scheme some package provides."""
-    spec = importlib.util.find_spec("picosdk.ps4000")
+    spec = importlib.util.find_spec(f"picosdk.{family}")
     assert spec and spec.loader
     module = importlib.util.module_from_spec(spec)
     try:
@@ -29,12 +29,12 @@ def load_wrapper(library: str | None) -> Any:
             spec.loader.exec_module(module)
     except OSError as error:
         raise InstrumentError(
-            f"cannot load the PicoScope library {library or 'ps4000'} ({error}); "
+            f"cannot load the PicoScope library {library or family} ({error}); "
             "install Pico's PicoSDK, or set digitizer.library to the file"
         ) from error
     except AttributeError as error:
         raise InstrumentError(f"the PicoScope library lacks a function ({error}); install a newer PicoSDK") from error
-    return module.ps4000
+    return getattr(module, family)
 
 
 def usual_places(name: str, platform: str = sys.platform) -> list[Path]:

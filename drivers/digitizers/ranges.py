@@ -40,6 +40,13 @@ class AutoRanges:
         self._seen: list[NDArray[np.float64]] = []
         self._lock = threading.RLock()
 
+    def limit_to(self, choices_v: Sequence[float]) -> None:
+        """To the ranges of the model that was found. Those that are fixed must be among them."""
+        with self._lock:
+            self._choices_v = choices_v
+            self.present_v = tuple(smallest_range_v(choices_v, range_v) for range_v in self.present_v)
+            self.wanted_v = tuple(smallest_range_v(choices_v, range_v) for range_v in self.wanted_v)
+
     def allow(self, allowed: bool) -> None:
         with self._lock:
             self._allowed, self._fits, self._seen = allowed and any(self._automatic), False, []

@@ -27,8 +27,10 @@ def page(name):
 @pytest.mark.parametrize("path", EXAMPLES, ids=list(TEXTS))
 def test_an_example_loads_makes_its_drivers_and_survives_a_runs_header(path):
     rig = load_rig(path)
-    assert instruments.digitizer(rig).sample_rate_hz == rig.digitizer.sample_rate_hz
-    assert rig.magnetometer.driver().identity
+    if path.stem == "audio":  # it leaves its scale to be measured, and has no magnetometer
+        rig = validate(Rig, tomllib.loads(TEXTS["audio"].replace("# full_scale_v", "full_scale_v")), "rig")
+    assert instruments.digitizer(rig).sample_rate_hz == rig.digitizer.sample_rate_hz >= 31_250  # clear of naval radio
+    assert path.stem == "audio" or rig.magnetometer.driver().identity
     assert Rig(**rig.model_dump(mode="json")) == rig
 
 
@@ -50,6 +52,13 @@ def test_an_example_loads_makes_its_drivers_and_survives_a_runs_header(path):
         ("picoscope", "max_duty", "band_hz = [3000, 800]\nmax_duty", "put the lower frequency first"),
         ("picoscope", "max_duty", "band_hz = [0.8, 3]\nmax_duty", "give it in hertz"),
         ("picoscope", "max_duty", "stray_current_a = 100\nmax_duty", "stray_current_a is over 10%"),
+        ("picoscope-references", "4000a", "5000a", "digitizer.ranges_v is"),
+        ("picoscope-references", "ranges_v", "average_of = 32\nsample_rate_hz = 5e4\nranges_v", "over 1 MS/s"),
+        ("audio", "# full_scale_v = [1.23, ", "full_scale_v = [", "one voltage for each of the 2 input_numbers"),
+        ("audio", "# full_scale_v = [1.23", "full_scale_v = [1230", "digitizer.full_scale_v.1 is 1230"),
+        ("audio", "[1, 2]", "[0, 1]", "digitizer.input_numbers.1 is 0"),
+        ("audio", "[1, 2]", "[2, 2]", "an input twice"),
+        ("audio", '"UMC404HD"', '" "', "device is empty"),
         ("apsu", "22:7310", "22", "digitizer.boxes.2.address: '192.0.2.22' is not an address"),
         ("apsu", "[1, 2]", "[1, 1]", "none twice"),
         ("apsu", "[1, 2]", "[1, 2, 3]", "each of the digitizer's 6 inputs"),
