@@ -170,12 +170,10 @@ class GeneratorEmulator:
             start_s = now_s + state.number("trigger_delay_s") + self._latency.uniform(*_LATENCY_S)
             if start_s < self._relay_moved_s:  # it meets an open relay
                 return None
-            self._site.loop.drive(
-                start_s=start_s,
-                frequency_hz=state.number("frequency_hz") * (1 + self.clock_error),
-                cycles=state.number("cycles"),
-                peak_v=state.open_circuit_peak_v,
-            )
+            frequency_hz = state.number("frequency_hz") * (1 + self.clock_error)
+            burst = start_s, frequency_hz, state.number("cycles"), state.open_circuit_peak_v
+            if not self._site.injection.takes(*burst):
+                self._site.loop.drive(*burst)
         return None
 
     def _drawn(self) -> Pattern | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hardware_sim.site.ground import PROTON_HZ_PER_NT, EarthField, FreeDecays, Ground, LayeredGround
+from hardware_sim.site.injection import Injection
 from hardware_sim.site.interference import SevereInterference, interference
 from hardware_sim.site.loop import TransmitterLoop
 from hardware_sim.site.noise import Floor, Mains
@@ -41,6 +42,7 @@ class Site:
         self.levels = Levels(troubles, severe)
         self._tuned_for_hz = tuned_for_hz = PROTON_HZ_PER_NT * self.field.surface_nt
         self.loop = TransmitterLoop(levels=self.levels, tuned_for_hz=tuned_for_hz)
+        self.injection = Injection(seed, self.levels)
         self.water: Source = FreeDecays(self.ground, self.field, self.loop)
         self.driven_water = DrivenWater(self.field, self.loop)
         own: list[Source] = [Floor(seed), Mains(seed), *interference(seed, troubles, tuned_for_hz).values()]
@@ -60,17 +62,19 @@ class Site:
         for part, troubles in self.levels.stretches(grid):
             band = self._band_pass(troubles)
             lead = band.memory(grid.step_s)
-            wide = Grid(grid.step_s, part.first - lead, part.count + lead, grid.offset_s)
-            volts = self.loop_volts(wide, receivers)
+            wide = Grid(grid.step_s, part.first - lead, part.count + lead, grid.offset_s - troubles.receiver_delay_s)
+            volts = (self.injection.received_v if troubles.injecting else self.loop_volts)(wide, receivers)
             if troubles.receiver_dead:
                 unplugged = [receiver.coincident for receiver in receivers]
                 volts[unplugged] = Floor(self.seed, _AMPLIFIER_V_PER_RTHZ).render(wide, [Receiver("amplifier")])
-            parts.append(band.filtered(volts, grid.step_s))
+            parts.append(troubles.receiver_gain * band.filtered(volts, grid.step_s))
         return np.hstack(parts)
 
     def receiver_response(self, frequency_hz: float, t_s: float = 0.0) -> complex:
         """The gain and phase that a signal takes on between the loop and the converter, beyond the stated gain."""
-        return self._band_pass(self.levels.at(t_s)).response(frequency_hz)
+        troubles = self.levels.at(t_s)
+        delayed = complex(np.exp(-2j * np.pi * frequency_hz * troubles.receiver_delay_s))
+        return troubles.receiver_gain * delayed * self._band_pass(troubles).response(frequency_hz)
 
     def _band_pass(self, troubles: Troubles) -> BandPass:
         return BandPass(self._tuned_for_hz * (1 + troubles.receiver_mistuning), troubles.receiver_q)
@@ -93,5 +97,5 @@ def input_volts(site: Site, grid: Grid, inputs: Sequence[Input]) -> Volts:
             rows.append(wired.gain * loops.pop(0))
         else:
             probe_noise_a = 2e-3 * white((site.seed, "monitor"), grid.first, grid.count)
-            rows.append(wired.gain * (site.loop.current_a(grid) + probe_noise_a))
+            rows.append(site.injection.monitored_v(grid, wired.gain * (site.loop.current_a(grid) + probe_noise_a)))
     return np.array(rows)

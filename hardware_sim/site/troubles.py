@@ -17,7 +17,11 @@ class Troubles:
     current_share: float = 1.0  # of what a sound amplifier would drive
     receiver_q: float = 1.0  # 0: a flat response
     receiver_mistuning: float = 0.06  # its centre over the surface field's Larmor frequency, less one
+    receiver_gain: float = 1.0  # over that which the rig file states
+    receiver_delay_s: float = 0.0  # against the current monitor, as of a low-pass filter
     receiver_dead: bool = False
+    injecting: bool = False  # the rig is wired for a calibration
+    amplifier_left_on: bool = False  # meanwhile
     click_v: float = 1e-6
     click_after_s: float = 0.015  # from the end of the drive
     click_ring_s: float = 0.0005
@@ -50,7 +54,11 @@ SEVERE = Troubles(
     current_share=0.3,
     receiver_q=10.0,
     receiver_mistuning=0.04,
+    receiver_gain=0.705,
+    receiver_delay_s=6.1e-5,
     receiver_dead=True,
+    injecting=True,
+    amplifier_left_on=True,
     click_v=5e-5,
     click_ring_s=0.0015,
     output_relay_v=1e-3,
@@ -70,6 +78,19 @@ _FAULTS = {
     "loop_mistuned": (("loop_mistuning_hz",), "The loop is tuned 120 Hz high, so it takes less current."),
     "weak_transmitter": (("current_share",), "The amplifier drives 30 % of the current that is asked for."),
     "receiver_narrow": (("receiver_q", "receiver_mistuning"), "The receiver has a Q of 10, and is tuned 4 % high."),
+    "receiver_off_nominal": (
+        ("receiver_gain", "receiver_delay_s"),
+        "The receivers' gain is 30 % low, and their phase 40 degrees late at the Larmor frequency.",
+    ),
+    "calibration_wiring": (
+        ("injecting",),
+        "The amplifier is off, and the source is wired to the inputs for a calibration.",
+    ),
+    "amplifier_left_on": (("amplifier_left_on",), "Under calibration_wiring, the generator still drives the loop."),
+    "outside_tone": (
+        (),
+        "Under calibration_wiring, an outside source gives 50 mV rms, each time at its next frequency.",
+    ),
     "receiver_dead": (("receiver_dead",), "The detection loop's cable is off: only its amplifier is heard."),
     "relay_click": (("click_v", "click_after_s", "click_ring_s"), "A click of 50 uV comes 15 ms after each pulse."),
     "output_relay": (("output_relay_v",), "The generator's output relay clicks with 1 mV whenever it moves."),
