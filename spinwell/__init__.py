@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from spinwell.library.exporting import export
     from spinwell.library.listening import noise, noise_survey
     from spinwell.library.modelling import invert, kernel
-    from spinwell.library.planning import design, place_reference, plan_steady_state
+    from spinwell.library.planning import design, place_reference, plan_loop, plan_steady_state
     from spinwell.library.processing import process
     from spinwell.results.result import Result
 
@@ -32,6 +32,7 @@ __all__ = [
     "noise",
     "noise_survey",
     "place_reference",
+    "plan_loop",
     "plan_steady_state",
     "process",
 ]
@@ -47,6 +48,7 @@ _HOMES = {
     "noise": "spinwell.library.listening",
     "noise_survey": "spinwell.library.listening",
     "place_reference": "spinwell.library.planning",
+    "plan_loop": "spinwell.library.planning",
     "plan_steady_state": "spinwell.library.planning",
     "process": "spinwell.library.processing",
 }

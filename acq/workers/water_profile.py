@@ -32,16 +32,16 @@ def _profile(setup: Setup, news: Message) -> tuple[LiveProfile, bool]:
     """A run that cannot be inverted is reported, and never stops the worker. Also says whether its file was read."""
     from threadpoolctl import threadpool_limits
 
+    from spinwell.kinds.follower import stored_site
     from spinwell.library.live import live_profile
     from spinwell.results.sounding import SoundingResult
-    from spinwell.store.edits import Edits
 
     run_id, document = news.data["run_id"], news.data["document"]
     message: LiveProfile = {"run_id": run_id, "document": None, "problem": None}
     site = None
     try:
         with RunReader(run_path(setup.data_dir, run_id)) as run:
-            site = Edits.of(run).site  # the crew may correct it at any time
+            site = stored_site(run)  # the crew may correct it at any time, and a fix may come late
         if document["kind"] == "decays":
             with threadpool_limits(1):
                 message = live_profile(run_id, SoundingResult.unpacked(document, news.raw), site)

@@ -16,7 +16,10 @@ _PLACED = "LOOP[,turns=N][,east=M][,north=M][,azimuth=DEG]"
 _OPTIONS = {  # by the site's key: type, flag, placeholder, help
     "loop": (str, "--loop", "SHAPE:M", "circle, square, eight or square-eight, with its diameter or side."),
     "turns": (int, "--turns", "N", "Turns of the loop; 1 unless given."),
-    "azimuth_deg": (float, "--azimuth", "DEG", "Of a square's side or an eight's long axis, east of north."),
+    "azimuth_deg": (float, "--azimuth", "DEG", "Of a square's side or an eight's long axis, from true north."),
+    "latitude_deg": (float, "--latitude", "DEG", "North. With --longitude, it stands in for the field's direction."),
+    "longitude_deg": (float, "--longitude", "DEG", "East."),
+    "altitude_m": (float, "--altitude", "M", "Above the sea."),
     "inclination_deg": (float, "--inclination", "DEG", "Of the Earth's field; negative where it points up."),
     "declination_deg": (float, "--declination", "DEG", "Of the Earth's field, east of north."),
     "field_nt": (float, "--field-nt", "NT", "The Earth's field. A sounding uses its own frequency instead."),

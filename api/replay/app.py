@@ -94,6 +94,7 @@ def _reading(player: Player, analyses: Analyses) -> APIRouter:
             "error": None,
             "request": request | {"processing": processing},
             "site": player.site,
+            "known_site": player.site,
             "processing": processing,
         }
 

@@ -26,7 +26,7 @@ from spinwell.formats.sources import DecayFile, naming
 from spinwell.jsonable import Document, Row, plain
 from spinwell.library.live import live_profile
 from spinwell.results.sounding import SoundingResult
-from spinwell.site.settings import SiteSettings
+from spinwell.site.located import LocatedSite, overlaid
 from spinwell.text.typed import validate
 
 log = logging.getLogger(__name__)
@@ -42,9 +42,9 @@ class Player:
     def __init__(
         self, path: Path, decays: DecayFile, overrides: Mapping[str, Any], site: Mapping[str, Any], speed: float
     ) -> None:
-        self.path, self.decays, self.site = path, decays, {**decays.site, **site}
+        self.path, self.decays, self.site = path, decays, overlaid(decays.site, site)
         self.name, self.started_utc = f"Replay of {decays.name or path.resolve().name}", _now()
-        self._no_profile = validate(SiteSettings, self.site, str(path)).missing()
+        self._no_profile = validate(LocatedSite, self.site, str(path)).missing()
         if site and self._no_profile:
             raise InputError(f"{path}: {self._no_profile}")
         with naming(path):

@@ -13,6 +13,7 @@ from drivers.roles.magnetometer import PROTON_HZ_PER_T
 from spinwell.documents.journal import HeaderEntry
 from spinwell.jsonable import Document
 from spinwell.plots.style import BLUE, panels
+from spinwell.site.located import SOURCES
 from spinwell.site.settings import SiteSettings
 from spinwell.text.wording import NOTHING
 
@@ -20,7 +21,7 @@ _FIELD_POINTS = 2000
 
 
 def sections(subject: Subject) -> Iterator[Html]:
-    site = [*_titled(subject.site, SiteSettings), *_position(subject)]
+    site = [*_titled(_with_sources(subject.site), SiteSettings), *_position(subject)]
     yield section("Site", facts(site) if site else note("The site is not described."), _field(subject))
     yield section("Rig", *_rig(subject.header)) if subject.header else section("Source", *_source(subject.document))
     measuring = subject.header and _titled(subject.header["settings"], find_mode(subject.header["mode"]).settings)
@@ -49,6 +50,11 @@ def _titled(values: Document, model: type[BaseModel]) -> list[tuple[str, str]]:
     """Under the titles of the set-up form."""
     titles = {key: field.title for key, field in model.model_fields.items()}
     return [(titles.get(key) or key, spelt(value)) for key, value in values.items() if value not in (None, [])]
+
+
+def _with_sources(site: Document) -> Document:
+    filled = {key: f"{spelt(site[key])}, from {SOURCES[source]}" for key, source in site.get("sources", {}).items()}
+    return {key: filled.get(key, value) for key, value in site.items() if key != "sources"}
 
 
 def _position(subject: Subject) -> list[tuple[str, str]]:

@@ -22,7 +22,7 @@ from spinwell.jsonable import Document
 from spinwell.kinds.follower import Follower
 from spinwell.results.result import Result
 from spinwell.results.sounding import SoundingResult
-from spinwell.site.settings import SiteSettings
+from spinwell.site.located import LocatedSite, overlaid
 from spinwell.store.schema import Entry
 from spinwell.text.typed import validate
 
@@ -58,7 +58,7 @@ class Subject:
         if self.document["kind"] != "decays" or not self.document["quality"]:
             return self
         try:
-            site = validate(SiteSettings, self.site, "site")
+            site = validate(LocatedSite, self.site, "site")
             if absent := site.absent():
                 remedy = "fill it in on the run's page, or with the site options of spinwell report"
                 return replace(self, no_profile=f"the site has no {' and no '.join(absent)}; {remedy}")
@@ -80,7 +80,7 @@ def of_run(follower: Follower, site: Mapping[str, Any] | None = None) -> Subject
         name=edits.name or run.path.stem,
         file_name=run.path.name,
         document=result.document,
-        site=_merged(edits.site, site),
+        site=overlaid(follower.site, site or {}),
         processing=asdict(follower.settings),
         view=analysis.view(),
         stacks=result.curves() if isinstance(result, SoundingResult) else {},
@@ -113,10 +113,12 @@ def _of_result(
     stored, stacks = (result.site, result.curves()) if isinstance(result, SoundingResult) else ({}, {})
     file_name = path.resolve().name
     subject = Subject(
-        name or file_name, file_name, result.document, _merged(stored, site), processing, stacks=stacks, result=result
+        name or file_name,
+        file_name,
+        result.document,
+        overlaid(stored, site or {}),
+        processing,
+        stacks=stacks,
+        result=result,
     )
     return subject.with_profile()
-
-
-def _merged(stored: Mapping[str, Any], given: Mapping[str, Any] | None) -> Document:
-    return {key: value for key, value in {**stored, **(given or {})}.items() if value is not None}

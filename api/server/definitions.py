@@ -8,7 +8,7 @@ from fastapi.routing import APIRoute
 from pydantic import TypeAdapter
 from typing_extensions import is_typeddict
 
-from spinwell.documents import checks, profile, trains
+from spinwell.documents import checks, loop_plan, profile, trains
 from spinwell.documents.findings import Reported
 from spinwell.documents.journal import COMMON_ENTRIES, EntryKind
 from spinwell.jsonable import Document
@@ -17,7 +17,7 @@ from spinwell.kinds import kinds
 _REFERENCE = "#/components/schemas/{model}"
 _OF_COMMANDS = (
     *(profile.ProfileDocument, profile.KernelDocument, profile.DesignDocument, profile.PlacementDocument),
-    *(trains.TrainPlanDocument, trains.SuiteDocument),
+    *(trains.TrainPlanDocument, trains.SuiteDocument, loop_plan.LoopPlanDocument),
     *(checks.VerifyDocument, checks.DoctorDocument, checks.DryRunDocument, checks.RunsDocument, checks.ExportDocument),
 )
 

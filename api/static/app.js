@@ -10,6 +10,7 @@ import { drawGlance } from "./glance.js";
 import { byId, el, sentence } from "./kit.js";
 import { discardPlots } from "./plots.js";
 import compare from "./views/compare.js";
+import loop from "./views/loop.js";
 import report from "./views/report.js";
 import run from "./views/run.js";
 import runs from "./views/runs.js";
@@ -17,7 +18,7 @@ import setUp from "./views/setup.js";
 import { drawWorking } from "./working.js";
 
 // A view takes { top, below, argument, signal }: two elements to fill, the rest of the address, and word that it was left.
-const VIEWS = { new: setUp, runs, run, compare, report };
+const VIEWS = { new: setUp, loop, runs, run, compare, report };
 let leaving = new AbortController();
 let isLive = false;
 
@@ -31,7 +32,7 @@ async function navigate() {
   leaving.abort();
   leaving = new AbortController();
   isLive = !Object.hasOwn(VIEWS, name);
-  const tab = isLive ? "#live" : (name === "new" ? "#new" : "#runs");
+  const tab = isLive ? "#live" : (["new", "loop"].includes(name) ? "#new" : "#runs");
   for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === tab ? "page" : null;
   document.body.classList.toggle("live", isLive);
   byId("glance").hidden = !isLive;

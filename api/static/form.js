@@ -145,8 +145,11 @@ export function form(objectSchema, values = {}, root = objectSchema) {
 
 let specification = null;
 
-/** The form for one part of a run request, such as "site" or "processing", from the API's own description. */
-export async function requestForm(part, values) {
+/** The form for the schema that `pick` takes from the API's own description. */
+export async function describedForm(pick, values) {
   specification ??= await (await fetch("/openapi.json")).json();
-  return form(specification.components.schemas.RunRequest.properties[part], values, specification);
+  return form(pick(specification.components.schemas), values, specification);
 }
+
+/** The form for one part of a run request, such as "site" or "processing". */
+export const requestForm = (part, values) => describedForm(({ RunRequest }) => RunRequest.properties[part], values);

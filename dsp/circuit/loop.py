@@ -25,6 +25,7 @@ _SQUARE = math.asinh(1) - math.sqrt(2) + 2 - math.log(2)  # 0.774
 _TOUCHING_CIRCLES = 0.4568
 # and squares (mu0 s / 2 pi) (ln(s / d) - this).
 _ADJACENT_SQUARES = 1.6654
+_WIDEST_BUNDLE = 0.1  # of the loop's size
 _FLUX_RINGS, _FLUX_PER_QUARTER = 12, 16  # points at which the ground's field is summed over a lobe
 
 
@@ -68,6 +69,11 @@ class LoopCircuit:
 
 def cable_length_m(loop: Loop) -> float:
     return abs(loop.turns) * len(loop.lobes) * loop.size_m * (math.pi if loop.lobes[0].round else 4)
+
+
+def is_thin(loop: Loop, cable: Cable) -> bool:
+    """Whether the bundle is narrow enough, beside the loop, for these formulas."""
+    return cable.bundle_width_m(round(abs(loop.turns))) <= _WIDEST_BUNDLE * loop.size_m
 
 
 def loop_circuit(loop: Loop, cable: Cable, frequency_hz: float, earth: Earth | None = None) -> LoopCircuit:

@@ -84,7 +84,8 @@ class RunDetails(StoredRun):
     """With the request that started it, and the site and processing settings now in force."""
 
     request: dict[str, Any]
-    site: dict[str, Any]
+    site: dict[str, Any]  # as typed
+    known_site: dict[str, Any]  # with what the GPS adds, and its `sources`
     processing: dict[str, Any]
 
 

@@ -11,7 +11,7 @@ from spinwell.documents.findings import Caution
 from spinwell.errors import InputError
 from spinwell.exports.job import Job
 from spinwell.exports.turning import turned_stacks
-from spinwell.site.settings import SiteSettings
+from spinwell.site.located import LocatedSite
 from spinwell.text.typed import validate
 
 _NO_DATA_SD_V = 1.0  # pyGIMLi takes no NaN, so an empty gate is given no weight instead
@@ -19,7 +19,7 @@ _NO_DATA_SD_V = 1.0  # pyGIMLi takes no NaN, so an empty gate is given no weight
 
 def write(job: Job, path: Path) -> None:
     _ = job.decays  # what is no sounding is refused for that, not for its site
-    site = validate(SiteSettings, job.site, str(job.path))
+    site = validate(LocatedSite, job.site, str(job.path))
     if problem := site.missing():
         raise InputError(f"{job.path}: {problem}")
     sounding, gated = job.sounding, []

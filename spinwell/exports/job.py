@@ -12,7 +12,9 @@ from spinwell.errors import InputError
 from spinwell.formats.readers.run_file import RunFile
 from spinwell.formats.sources import DecayFile, HoldsDecays, NoDecays, Source
 from spinwell.jsonable import Document
+from spinwell.kinds.follower import stored_site
 from spinwell.results.result import Result
+from spinwell.site.located import overlaid
 from spinwell.store.edits import Edits
 from spinwell.store.reader import RunReader
 
@@ -67,7 +69,10 @@ class Job:
 
     @property
     def site(self) -> Document:
-        return {**(self.decays_if_any.site if self.decays_if_any else {}), **self.given_site}
+        if isinstance(self.source, RunFile):
+            with RunReader(self.path) as run:
+                return overlaid(stored_site(run), self.given_site)
+        return overlaid(self.decays_if_any.site if self.decays_if_any else {}, self.given_site)
 
     @property
     def name(self) -> str:

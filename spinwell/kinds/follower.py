@@ -9,15 +9,27 @@ from typing import Any
 
 from dsp.fid.settings import Settings
 from spinwell.documents.findings import Caution, Finding, with_findings, with_warnings
-from spinwell.documents.journal import BEGIN, EDIT, END, EVENT, FILE_RESTORED, LOG_MISSING, SALVAGE
+from spinwell.documents.journal import (
+    BEGIN,
+    EDIT,
+    END,
+    EVENT,
+    FILE_RESTORED,
+    HEADER,
+    LOG_MISSING,
+    POSITION,
+    SALVAGE,
+    PositionEntry,
+)
 from spinwell.jsonable import Document
 from spinwell.kinds import find_kind
 from spinwell.kinds.tuning import Tuning
 from spinwell.results.result import Result
 from spinwell.results.sounding import SoundingResult
+from spinwell.site.located import filled_site
 from spinwell.store.edits import Edits
 from spinwell.store.reader import RunReader, Vanished
-from spinwell.store.schema import Entry
+from spinwell.store.schema import Entry, data_of
 from spinwell.store.verify import NO_LOG, ONCE_WITHOUT_LOG, SALVAGED
 
 _VANISHED_TRIES, _VANISHED_EVERY_S = 30, 0.1
@@ -44,6 +56,8 @@ class Follower:
         self.run = _Reopenable(path)
         self._overrides = dict(overrides or {})
         self._newest_edit = 0
+        self._first_fix: PositionEntry | None = None
+        self._started_utc: str | None = None
         self.entries_read, self.ended = 0, False
         try:
             self.edits = Edits.of(self.run)
@@ -63,6 +77,8 @@ class Follower:
         for entry in entries:
             if entry.number not in self.edits.rejected and entry.kind != EDIT:
                 changes += self.analysis.take(entry) | self._tuning.take(entry) | self._takes_fate(entry)
+            self._started_utc = self._started_utc or entry.time_utc
+            self._first_fix = self._first_fix or entry.of(POSITION)
             self.entries_read = entry.number
             self.ended = entry.kind == END or (self.ended and entry.kind != BEGIN)
             on_entry(entry.number)
@@ -70,10 +86,15 @@ class Follower:
                 break
         return edited or changes > 0
 
+    @property
+    def site(self) -> Document:
+        """As typed, and filled in from the entries read so far."""
+        return filled_site(self.edits.site, self._first_fix, self._started_utc)
+
     def result(self) -> Result[Any]:
         result = self.analysis.result()
         if isinstance(result, SoundingResult):
-            result = result.at(self.edits.site)
+            result = result.at(self.site)
         document = with_warnings(self._tuning.amended(result.document, self.edits.site), self.edits.cautions())
         return result.stating(with_findings(document, self._fate.values()))
 
@@ -130,6 +151,12 @@ class Follower:
             return False
         self._begin()
         return True
+
+
+def stored_site(run: RunReader) -> Document:
+    """The site of a run as it now stands: what was typed, and else what its GPS gave."""
+    first_fix = next(iter(data_of(POSITION, run.entries(POSITION))), None)
+    return filled_site(Edits.of(run).site, first_fix, next((entry.time_utc for entry in run.entries(HEADER)), None))
 
 
 def process_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Any:

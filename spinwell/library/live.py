@@ -8,8 +8,7 @@ from spinwell.jsonable import Row
 from spinwell.library.modelling import invert
 from spinwell.results.result import Result
 from spinwell.results.sounding import SoundingResult
-from spinwell.site.settings import SiteSettings
-from spinwell.text.typed import validate
+from spinwell.site.given import known_site
 
 
 def live_profile(run_id: str, result: Result[Any], site: Row) -> LiveProfile:
@@ -18,8 +17,10 @@ def live_profile(run_id: str, result: Result[Any], site: Row) -> LiveProfile:
     if not isinstance(result, SoundingResult):
         return message
     try:
-        if absent := validate(SiteSettings, site, "site").absent():
-            message["problem"] = f"the run's site has no {' and no '.join(absent)}; fill in Site on the run's page"
+        if absent := known_site({}, site).absent():
+            no_fix = ", and no GPS fix to give the inclination" * ("inclination_deg" in absent)
+            lacks = f"the run's site has no {' and no '.join(absent)}{no_fix}"
+            message["problem"] = f"{lacks}; fill in Site on the run's page"
         elif result.gated:
             message["document"] = invert(result.at(site)).document
     except InputError as error:

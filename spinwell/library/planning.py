@@ -1,4 +1,4 @@
-"""The planners: `spinwell.design`, `spinwell.place_reference` and `spinwell.plan_steady_state`."""
+"""The planners: `spinwell.design`, `place_reference`, `plan_loop` and `plan_steady_state`."""
 
 from collections.abc import Sequence as Several
 from pathlib import Path
@@ -8,18 +8,21 @@ from numpy.typing import ArrayLike
 
 from dsp.steady.noise import assumed_noise
 from dsp.steady.planner import Bounds, Sequence, check
+from spinwell.analyses.loop_plan.document import loop_plan_document
+from spinwell.analyses.loop_plan.settings import LoopPlanSettings
 from spinwell.analyses.profile.planning import DesignSettings, design_document, placement_document
 from spinwell.analyses.train_plans import Sender, planned_suite
 from spinwell.documents.trains import SuiteDocument
 from spinwell.errors import InputError
 from spinwell.formats.noise_files import noise_in
 from spinwell.formats.npz import GivenArrays
-from spinwell.jsonable import plain
+from spinwell.jsonable import native, plain
 from spinwell.library.inputs import Measurement, noise_recording, number, numbers, one_kind_of_error
 from spinwell.library.modelling import MOMENTS_AS
+from spinwell.results.loop_plan import LoopPlanResult
 from spinwell.results.profile import DesignResult, PlacementResult
 from spinwell.results.trains import TrainPlansResult
-from spinwell.site.given import SiteKeys, complete_site
+from spinwell.site.given import SiteKeys, complete_site, known_site
 from spinwell.text.typed import validate
 
 _ALTERNATING = {"regular": (False,), "alternating": (True,), "both": (False, True)}
@@ -62,6 +65,35 @@ def place_reference(
     """Compare places for a nearby reference loop: each of the site's `references`, or else the usual ones."""
     settings = complete_site(site, source="place-reference")
     return PlacementResult(placement_document(settings, numbers(moments_as, "moments_as", *MOMENTS_AS)))
+
+
+@one_kind_of_error()
+def plan_loop(
+    larmor_hz: float | None = None,
+    *,
+    wire_mm2: float,
+    depth_m: float | None = None,
+    cable_m: float | None = None,
+    shape: str = "square",
+    spacing_mm: float | None = None,
+    pulse_length_s: float = 0.04,
+    noise_nv: float = 5.0,
+    max_current_a: float | None = None,
+    max_loop_v: float | None = None,
+    max_capacitor_v: float | None = None,
+    max_drive_v: float | None = None,
+    bank_uf: ArrayLike | None = None,
+    **site: Unpack[SiteKeys],
+) -> LoopPlanResult:
+    """A loop's inductance, resistance and tuning capacitors, its largest pulse, and the depth which that reaches.
+
+    Give the site's `loop` and `turns`; or `depth_m` and `cable_m`, to be advised a loop of this `shape`. The limits
+    are peak values, and the largest pulse needs at least one. `bank_uf` lists capacitors that can be put in parallel.
+    `noise_nv` is what stacking leaves in one turn of a 50 m square.
+    """
+    asked = {key: native(value) for key, value in locals().items() if key in LoopPlanSettings.model_fields}
+    settings = validate(LoopPlanSettings, asked, "plan loop")
+    return LoopPlanResult(loop_plan_document(known_site(site, source="plan loop"), settings))
 
 
 @one_kind_of_error()

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from spinwell.errors import InputError
 from spinwell.jsonable import Document, Row, native
+from spinwell.site.located import LocatedSite, overlaid
 from spinwell.site.resistivity import read_resistivity
-from spinwell.site.settings import SiteSettings
 from spinwell.text.numbers import parse_number, readings
 from spinwell.text.typed import validate
 
@@ -21,6 +21,9 @@ class SiteKeys(TypedDict, total=False):
     loop: str | None
     turns: int | None
     azimuth_deg: float | None
+    latitude_deg: float | None
+    longitude_deg: float | None
+    altitude_m: float | None
     inclination_deg: float | None
     declination_deg: float | None
     field_nt: float | None
@@ -47,12 +50,17 @@ def site_keys(given: Row) -> Document:
 
 def checked_keys(given: Row, source: str) -> Document:
     """The given keys alone, as a site holds them."""
-    return validate(SiteSettings, site_keys(given), source).model_dump(exclude_unset=True)
+    return validate(LocatedSite, site_keys(given), source).model_dump(exclude_unset=True)
 
 
-def complete_site(given: Row, stored: Row | None = None, source: object = "site") -> SiteSettings:
+def known_site(given: Row, stored: Row | None = None, source: object = "site") -> LocatedSite:
+    """All that is known of it, which may be too little for a kernel."""
+    return validate(LocatedSite, overlaid(stored or {}, site_keys(given), str(source)), str(source))
+
+
+def complete_site(given: Row, stored: Row | None = None, source: object = "site") -> LocatedSite:
     """Refuses, naming `source`, a site that can have no kernel."""
-    site = validate(SiteSettings, {**(stored or {}), **site_keys(given)}, str(source))
+    site = known_site(given, stored, source)
     if problem := site.missing():
         raise InputError(f"{source}: {problem}")
     return site

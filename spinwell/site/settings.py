@@ -67,6 +67,9 @@ class SiteSettings(Model):
     azimuth_deg: float | None = Field(
         None, ge=-360, le=360, title="Loop azimuth (°)", description="Of a square's side or an eight's long axis"
     )
+    latitude_deg: float | None = Field(None, ge=-90, le=90, title="Latitude (°)", description="North, in WGS 84")
+    longitude_deg: float | None = Field(None, ge=-180, le=180, title="Longitude (°)", description="East")
+    altitude_m: float | None = Field(None, ge=-500, le=9000, title="Altitude (m)")
     inclination_deg: float | None = Field(
         None, ge=-90, le=90, title="Field inclination (°)", description="Negative where the field points up"
     )
@@ -108,6 +111,8 @@ class SiteSettings(Model):
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
+        if (self.latitude_deg is None) != (self.longitude_deg is None):
+            raise ValueError("latitude_deg and longitude_deg go together; give both, or neither")
         layers, thicknesses = len(self.resistivities_ohm_m), len(self.thickness_m or ())
         if thicknesses != max(layers - 1, 0):
             raise ValueError(

@@ -23,8 +23,9 @@ MARKUP = "<img src=x><a href='x'>A</a>"
 
 @pytest.fixture(scope="module")
 def rig(tmp_path_factory):
+    (bench := Bench(speed=3)).add_gps()
     with (
-        Bench(speed=3) as bench,
+        bench,
         Daemon(Rig(**bench.rig), tmp_path_factory.mktemp("data"), 0, Access(token=TOKEN)) as daemon,
         httpx.Client(base_url=f"{daemon.url}/api/v1", timeout=PATIENCE_S, trust_env=False) as http,
     ):
@@ -166,6 +167,36 @@ def test_past_runs_are_opened_edited_compared_and_downloaded(page, rig):
     expect(page.locator("#view .legend").first).to_contain_text(MARKUP[:20])
     expect(page.locator("#view")).to_contain_text("median")
     assert page.locator("img, svg a").count() == 0
+
+
+def test_an_advised_loop_goes_into_a_run_whose_site_the_gps_completes(page, rig):
+    page.goto(f"{rig.url}/#new")
+    expect(page.locator("#site-hint")).to_contain_text("GPS: 52.")
+    page.click("text=Plan a loop")
+    wait_for(lambda: rig.http.get("/status").json()["larmor_hz"])
+    page.click("#plan-loop")
+    expect(page.locator("#loop-plan .bad")).to_contain_text("There is no loop to plan")
+    page.fill("[name=depth_m]", "25")
+    page.fill("[name=cable_m]", "95")
+    page.select_option("[name=shape]", "circle")
+    page.click("#plan-loop")
+    expect(page.locator("#loop-plan")).to_contain_text("The limit on the current allows 8 A s")  # the rig's 200 A
+    page.click("#use-loop")
+    expect(page.locator("#site [name=loop]").first).to_have_value("circle:30")
+
+    request = {"settings": QUICK, "site": {"loop": "circle:30"}}
+    run_id = rig.http.post("/runs", json=request).json()["id"]
+    page.click("nav >> text=Live")
+    expect(page.locator("#warnings")).to_contain_text("World Magnetic Model at the GPS's position")
+    ended_run(rig.http)
+    page.goto(f"{rig.url}/#run/{run_id}")
+    expect(page.locator("#site-sources")).to_contain_text("Model: inclination, declination")
+    expect(page.locator("#site [name=inclination_deg]")).to_have_attribute("placeholder", re.compile("^6[78]"))
+    page.fill("#site [name=inclination_deg]", "66")
+    press(page, "Save the site")
+    expect(page.locator("#site-sources")).to_contain_text("Model: declination.")
+    site = rig.http.get(f"/runs/{run_id}/profile").json()["site"]
+    assert (site["inclination_deg"], site["sources"]["declination_deg"]) == (66, "model")
 
 
 def test_a_lost_link_looks_stale_says_what_to_do_and_mends_itself(page, rig):

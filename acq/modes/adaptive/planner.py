@@ -40,7 +40,7 @@ def next_round(
         return Decision(stop=fault)
     if so_far and (quality := so_far.document["quality"]) and quality["grade"] == "no_water":
         return Decision(stop="no_water")
-    if not (so_far and (measured := so_far.gated) and measured.has_signal):
+    if site.absent() or not (so_far and (measured := so_far.gated) and measured.has_signal):
         return Decision(tuple(sorted(OPENING, key=lambda moment: stacks.get(moment, 0))))
     experiment, data = Experiment.on(site, measured), measured.data
     kernel, depth_m = experiment.kernel(), settings.depth_m or experiment.layout.transmitter.size_m

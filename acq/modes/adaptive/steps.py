@@ -1,11 +1,15 @@
-"""The step that only an adaptive sounding needs."""
+"""The steps that only an adaptive sounding needs."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from acq.station.alarms import Alarm
 from acq.station.station import Station
-from acq.steps.basic import SoundingSoFar
+from acq.steps.basic import SoundingSoFar, Step
+from spinwell.errors import InputError
+from spinwell.kinds.follower import stored_site
+from spinwell.site.located import DIRECTION
+from spinwell.store.reader import RunReader
 
 NO_RESULTS = "no_results"
 
@@ -19,6 +23,22 @@ class AwaitSounding(SoundingSoFar):
             _suspend_until_results(station)
             sounding = SoundingSoFar(timeout_s=0.0).perform(station)
         return sounding
+
+
+@dataclass(frozen=True)
+class ReadFieldDirection(Step):
+    """Returns the inclination and the declination of the run's site, as far as they are known by now."""
+
+    def rehearse(self, larmor_hz: float) -> dict[str, float]:
+        return {}
+
+    def perform(self, station: Station) -> dict[str, float]:
+        try:
+            with RunReader(station.run.writer.path) as run:
+                site = stored_site(run)
+        except InputError:  # the file has vanished, which has its own alarm
+            return {}
+        return {key: site[key] for key in DIRECTION if key in site}
 
 
 def _suspend_until_results(station: Station) -> None:

@@ -22,7 +22,7 @@ from spinwell.errors import InputError
 from spinwell.jsonable import Document, plain
 from spinwell.kinds import find_kind
 from spinwell.kinds.fid import FidAnalysis
-from spinwell.kinds.follower import Follower
+from spinwell.kinds.follower import Follower, stored_site
 from spinwell.site.settings import SiteSettings
 from spinwell.store.edits import Edits
 from spinwell.store.reader import RunReader
@@ -63,6 +63,7 @@ def describe_run(run_id: str, server: Server) -> RunDetails:
             **_as_of_now(server, _summary(run)),
             "request": request,
             "site": edits.site,
+            "known_site": stored_site(run),
             "processing": edits.processing,
         }
 

@@ -25,4 +25,4 @@ def _invert(follower: Follower) -> LiveProfile:
 
     result = follower.result()
     progress.reach("Inverting")
-    return live_profile(follower.run.path.stem, result, follower.edits.site)
+    return live_profile(follower.run.path.stem, result, follower.site)

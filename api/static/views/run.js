@@ -7,6 +7,8 @@ import { analysis, api, attempt, card, count, el, field, pastProfile, sentence, 
 import { outcomeBadge } from "./runs.js";
 
 const BLOB_LIFE_MS = 60000;
+const FILLED_KEYS = ["latitude_deg", "longitude_deg", "altitude_m", "inclination_deg", "declination_deg"];
+const SOURCES = { gps: "the GPS", model: "the World Magnetic Model" };
 
 function notesCard(run, saved) {
   const name = el("input", { name: "name", value: run.name, maxLength: 200 });
@@ -40,12 +42,21 @@ async function processingCard(run, saved) {
 
 async function siteCard(run, saved) {
   const site = await requestForm("site", run.site);
+  const filled = el("p", { id: "site-sources", className: "faint" });
+  // Shown as hints, so that saving or repeating the run does not turn them into typed values.
+  function showFilled({ sources = {}, ...known }) {
+    for (const key of FILLED_KEYS) site.node.querySelector(`[name=${key}]`).placeholder = key in sources ? known[key] : "";
+    const named = (source) => Object.keys(sources).filter((key) => sources[key] === source).map((key) => key.split("_")[0]);
+    const lines = Object.entries(SOURCES).filter(([source]) => named(source).length).map(([source, words]) => `From ${words}: ${named(source).join(", ")}.`);
+    filled.textContent = lines.length ? `${lines.join(" ")} A typed value takes their place.` : "";
+  }
   const save = attempt(async () => {
     await api(`/runs/${run.id}`, "PATCH", { site: site.read() });
     scrollTo(0, 0);
-    await saved();
+    showFilled((await saved()).known_site);
   });
-  return card("Site", { id: "site", className: "wide for-soundings" }, site.node, el("button", { onclick: save }, "Save the site"));
+  showFilled(run.known_site);
+  return card("Site", { id: "site", className: "wide for-soundings" }, filled, site.node, el("button", { onclick: save }, "Save the site"));
 }
 
 async function downloadsCard(run) {

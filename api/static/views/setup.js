@@ -8,6 +8,14 @@ const CHECK_AFTER_MS = 400;
 let draft = { mode: "fid", name: "", notes: "", site: {}, processing: {} };  // kept while the page is open
 const settingsByMode = {};
 
+/** The site of the run that is being set up, which the plan of a loop reads and changes. */
+export const draftSite = () => draft.site ?? {};
+export const changeDraftSite = (changes) => { draft.site = { ...draft.site, ...changes }; };
+
+const hintForSite = (gps) => (gps
+  ? `The water profile needs the loop. Position, inclination and declination come from the GPS unless you type them. GPS: ${gps.detail}.`
+  : "The water profile needs the loop, and the field's inclination or the position. The measurement does not.");
+
 export default async function setUp({ top, argument: pastId, signal }) {
   const modes = await api("/modes");
   if (pastId) {
@@ -20,6 +28,7 @@ export default async function setUp({ top, argument: pastId, signal }) {
   const notes = el("input", { id: "notes", value: draft.notes, maxLength: 10000, className: "long" });
   const [about, settingsBox] = [el("p", { className: "faint" }), el("div", { id: "settings" })];
   const outcome = el("p", { id: "dry-run", role: "status" });
+  const siteHint = el("p", { id: "site-hint", className: "faint" });
   const preview = planPreview();
   let settings, timer;
   let checks = 0;
@@ -28,6 +37,12 @@ export default async function setUp({ top, argument: pastId, signal }) {
     draft = { mode: draft.mode, name: name.value, notes: notes.value, site: site.read(), processing: processing.read() };
     settingsByMode[draft.mode] = settings.read();
     return { ...draft, settings: settingsByMode[draft.mode] };
+  }
+
+  function keepDraft() {
+    try {
+      request();
+    } catch {}  // a mistyped field is on show already
   }
 
   /** Withdraws the last answer, and any that is on its way. */
@@ -81,7 +96,7 @@ export default async function setUp({ top, argument: pastId, signal }) {
     card("Settings", { className: "wide" }, el("button", { className: "corner", onclick: toDefaults }, "Defaults"), settingsBox),
     preview.node,
     card("Site", { id: "site", className: "wide" },
-      el("p", { className: "faint" }, "The water profile needs the loop and the field's inclination. The measurement does not."), site.node),
+      el("a", { className: "button corner", href: "#loop", onclick: keepDraft }, "Plan a loop"), siteHint, site.node),
     el("section", { className: "wide" }, el("details", {}, el("summary", {}, "Processing (can be changed afterwards)"), processing.node)),
     el("section", { className: "wide launch row" }, outcome, queue, start),
   );
@@ -94,6 +109,7 @@ export default async function setUp({ top, argument: pastId, signal }) {
   const offerStart = () => {
     start.hidden = Boolean(live.status?.run && !live.status.run.outcome);
     queue.className = start.hidden ? "primary" : "";
+    siteHint.textContent = hintForSite(live.status?.instruments.find(({ role }) => role === "position"));
     if (!signal.aborted) setTimeout(offerStart, 300);
   };
   offerStart();

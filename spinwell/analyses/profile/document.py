@@ -22,7 +22,7 @@ from spinwell.jsonable import plain
 from spinwell.site.settings import SiteSettings
 from spinwell.text.typed import Model
 
-_RELIABLE_DEPTH = 1.5  # times the root of the loop's area (Legchenko 2007)
+RELIABLE_DEPTH = 1.5  # times the root of the loop's area (Legchenko 2007)
 _BOUND_LAYERS, _BLOCKS, _MOST_BLOCKS = 15, 3, 6
 POOR_CHI2 = 2.0
 _SATURATED = 0.5  # few rocks hold more
@@ -65,7 +65,7 @@ def water_profile(
         doubts += _doubts(profile, sounding, settings)
     else:
         found, predicted_v = _bounded(stacks, kernel, settings), np.full(len(sd_v), np.nan)
-    reliable_m = _RELIABLE_DEPTH * experiment.layout.transmitter.lobe_area_m2**0.5
+    reliable_m = RELIABLE_DEPTH * experiment.layout.transmitter.lobe_area_m2**0.5
     investigated_m = min(reliable_m, amplitudes.investigation_depth_m(sd_v, kernel_v, boundaries_m))
     document: ProfileDocument = {
         "kind": "profile",

@@ -22,6 +22,7 @@ class RunFile(Source):
     def decays(self) -> DecayFile:
         """The decays stored so far, less those that the operator rejected."""
         from spinwell.kinds.fid import DECAY, geometry_of, record_of
+        from spinwell.kinds.follower import stored_site
         from spinwell.store.edits import Edits, kept_entries
         from spinwell.store.reader import RunReader
 
@@ -29,13 +30,12 @@ class RunFile(Source):
             header, edits, entries = run.header, Edits.of(run), kept_entries(run, DECAY)
             if not entries:
                 raise NoDecays(f"{self.path}: this {header['mode']} run holds no decays to use; give a sounding")
-            geometry = geometry_of(run, entries[0])
+            geometry, site = geometry_of(run, entries[0]), stored_site(run)
 
         def records() -> Iterator[Record]:
             with RunReader(self.path) as run:
                 yield from (record_of(run, entry) for entry in entries)
 
-        site = {key: value for key, value in edits.site.items() if value is not None}
         return DecayFile(geometry, records, site, edits.cautions(), "run", processing=edits.processing)
 
 

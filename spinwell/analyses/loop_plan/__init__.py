@@ -1,0 +1,1 @@
+"""Planning a transmitter loop: its circuit, its tuning and its reach."""
