@@ -13,7 +13,8 @@ from drivers.transmitters.scpi import VisaLink
 def digitizer(rig: Rig) -> Digitizer:
     peak_a = rig.transmitter.max_current_a if rig.transmitter else math.inf
     peaks_v = {index: peak_a * abs(rig.channels[index].gain) for index in rig.inputs("current")}
-    return rig.digitizer.driver(Wiring(peaks_v, rig.inputs("reference")))
+    calibrated = bool(rig.calibration) and not peaks_v  # a current monitor needs its true scale from the first pulse on
+    return rig.digitizer.driver(Wiring(peaks_v, rig.inputs("reference"), calibrated))
 
 
 def transmitter(rig: Rig) -> Transmitter | None:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from acq.bus import Publisher
 from acq.engine import recovery
+from acq.engine.calibration import CalibrationInUse
 from acq.engine.performance import Performance
 from acq.engine.run_queue import RunQueue
 from acq.engine.unsettled import Unsettled
@@ -59,6 +60,7 @@ class Engine:
         self._starting = threading.RLock()
         self._closing = threading.Event()
         self._unsettled = Unsettled()
+        self.calibration = CalibrationInUse(hardware, data_dir)
         if self._button.latched:
             self.alarms.sound(EMERGENCY_STOP)
         self._keeper = threading.Thread(target=self._keep, name="keeper", daemon=True)
@@ -72,6 +74,7 @@ class Engine:
             "run": run.status() if run else None,
             "instruments": self._hardware.health.snapshot(),
             "larmor_hz": field.larmor_hz() if field else None,
+            "calibration": self.calibration.status(),
             "alarms": self.alarms.snapshot(),
             "stopped": self._button.latched,
             "queue": self.queue.snapshot(),
@@ -95,7 +98,9 @@ class Engine:
 
     def foresee(self, request: RunRequest) -> Forecast:
         """As `check`, with the pulses that it would fire."""
-        return self._foresee(request, ())
+        forecast = self._foresee(request, ())
+        self.calibration.check(request, forecast)
+        return forecast
 
     def start(self, request: RunRequest, run_id: str | None = None) -> Run:
         with self._starting, contextlib.ExitStack() as held:
@@ -113,6 +118,8 @@ class Engine:
                 "sample_rate_hz": hardware.stream.sample_rate_hz,
                 "instruments": {part["role"]: part["identity"] for part in hardware.health.snapshot()},
             }
+            if calibration := self.calibration.for_run(request):
+                header["calibration"] = calibration
             path = run_path(self._data_dir, run_id or new_run_id())
             held.enter_context(claim_run(path))
             plan = self._plan(request, ())
@@ -128,6 +135,7 @@ class Engine:
                 if (ending := stored.ending()) and ending["outcome"] == "complete":
                     raise StateError(f"run {run_id} is complete; start a new one")
                 recovery.check_same_rig(stored, hardware)
+                self.calibration.check_rig(stored.header.get("calibration"), "start a new run")
                 asked = {key: value for key, value in stored.header.items() if key in RunRequest.model_fields}
                 request, done = validate(RunRequest, asked, str(path)), stored.entries()
                 run = recovery.reopened(stored, self.check(request))

@@ -7,6 +7,7 @@ import sqlite3
 import time
 from typing import Any
 
+from acq.engine.calibration import check_span
 from acq.station.alarms import Alarm
 from acq.station.run import Aborted, Outcome
 from acq.station.station import NeedsOperator, NotStored, Station
@@ -76,6 +77,8 @@ class Performance:
             except StopIteration:
                 return
             step.check(self._station.rig)  # again: a sequence may decide differently once it has real answers
+            if firing := step.firing:
+                check_span(self._run.header.get("calibration"), [firing.burst.frequency_hz])
             reply = self._persist(step)
             self._run.done_s += step.duration_s
 

@@ -44,6 +44,8 @@ def _commands(engine: Engine) -> Commands:
         "answer": lambda data: engine.answer(data["id"], data["answer"]),
         "edit": lambda data: engine.edit(data["id"], data["edit"]),
         "abort": lambda data: engine.abort(data["id"]),
+        "use_calibration": lambda data: engine.calibration.use(data["calibration"]),
+        "withdraw_calibration": lambda _: engine.calibration.withdraw(),
         "stop": lambda _: engine.stop(),
         "acknowledge": lambda data: engine.acknowledge(data["id"]),
     }

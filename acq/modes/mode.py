@@ -31,6 +31,7 @@ class Mode:
     settings: type[Model]
     plan: Callable[[Any, Context], Plan]  # takes an instance of `settings`
     analysis: Callable[[RunReader, Settings], Analysis] | None = None  # by default, that of the kind of this name
+    uses_calibration: bool = True  # of the receivers; a run that does not is never refused over it
 
     def __post_init__(self) -> None:
         if self.analysis is None:  # which also refuses a mode whose runs nothing could read

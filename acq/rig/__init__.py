@@ -54,6 +54,7 @@ class Channel(Model):
 
 class Rig(Model):
     name: str = "Rig"
+    calibration: str | None = None  # a file's path
     digitizer: Annotated[DigitizerConfig, _by_model(DigitizerConfig)]
     channels: tuple[Channel, ...]
     transmitter: TransmitterConfig | None = None
@@ -72,6 +73,10 @@ class Rig(Model):
             raise ValueError('exactly one of the channels must have role = "signal"')
         if self.transmitter and len(self.inputs("current")) != 1:
             raise ValueError('a transmitter needs exactly one channel with role = "current", to measure its pulses')
+        if self.calibration is not None and not (
+            self.calibration.isprintable() and self.calibration.lower().endswith(".json")
+        ):
+            raise ValueError('calibration must name a .json file, as in "calibration.json"')
         if self.magnetometer and self.position and self.magnetometer.port == self.position.port:
             raise ValueError("the magnetometer and the GPS have the same port; give each its own")
         return self
@@ -91,4 +96,8 @@ class Rig(Model):
 
 
 def load_rig(path: Path) -> Rig:
-    return validate(Rig, read_toml(path), str(path))
+    """A calibration's path is taken from the rig file's folder."""
+    rig = validate(Rig, read_toml(path), str(path))
+    if rig.calibration is None:
+        return rig
+    return rig.model_copy(update={"calibration": str(path.parent.absolute() / rig.calibration)})

@@ -29,6 +29,7 @@ class Wiring:
 
     monitor_peaks_v: dict[int, float]  # the most that each current monitor can give
     references: list[int]
+    calibrated: bool = False  # a calibration will give every input its scale, and nothing is measured without it
 
 
 def _volts_or_auto(value: Any) -> Any:
@@ -134,12 +135,12 @@ class AudioConfig(Model):
         if self.full_scale_v is None:
             raise InstrumentError(
                 "the audio interface is not calibrated, so its samples have no scale in volts; "
-                "measure each input with a known tone, and set digitizer.full_scale_v"
+                'set digitizer.full_scale_v, or begin the rig file with calibration = "rig.json" and calibrate'
             )
         return self.full_scale_v
 
     def driver(self, wiring: Wiring) -> Digitizer:
-        scale_v = self.measured_scale_v()
+        scale_v = (1.0,) * self.inputs if wiring.calibrated and self.full_scale_v is None else self.measured_scale_v()
         return AudioInterface(self.device, self.input_numbers, scale_v, self.sample_rate_hz, self.max_lag_s)
 
 

@@ -32,6 +32,7 @@ class Timing:
     repetition_s: float
     pulse_s: float
     dead_time_s: float
+    receiver_phase_rad: float = 0.0  # that the detection channel adds; it is taken out with the current's
 
     def __post_init__(self) -> None:
         if not self.transmit_frequency_hz < 0.48 * self.sample_rate_hz <= 1e7:
@@ -165,6 +166,7 @@ class TrainProcessor:
                 slots = self._count(found, taken)
                 if (read := whole[taken]).any():
                     ends, phases_rad = found.end_sample[taken][read], found.phase_rad[taken][read]
+                    phases_rad = phases_rad + timing.receiver_phase_rad
                     self._heard += self._hears(piece[0], ends)
                     self._store(*cleaner.read(piece[:-1], ends, phases_rad, found.frequency_hz), slots[read])
                 done = max(done, int(found.end_sample[taken][-1] + self._gate.open_s * rate_hz))

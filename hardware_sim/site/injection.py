@@ -33,7 +33,8 @@ class Injection:
     def received_v(self, grid: Grid, receivers: Sequence[Receiver]) -> Volts:
         """At each preamplifier's input, with its own noise."""
         noise = [white((self._seed, "injection", receiver.name), grid.first, grid.count) for receiver in receivers]
-        return self._source_v(grid) / self.divider + _AMPLIFIER_V_PER_RTHZ / np.sqrt(2 * grid.step_s) * np.array(noise)
+        noise_v: Volts = _AMPLIFIER_V_PER_RTHZ / np.sqrt(2 * grid.step_s) * np.array(noise)
+        return self._source_v(grid) / self.divider + noise_v
 
     def monitored_v(self, grid: Grid, probe_v: Volts) -> Volts:
         """At the current monitor's input, which otherwise has the probe."""

@@ -1,9 +1,11 @@
 """Whatever limits a result: a stable code, what is wrong, and what to do. `docs/findings.md` lists the codes."""
 
 from collections.abc import Iterable
-from typing import Any, Literal, Self, TypeVar, cast, get_args
+from typing import Any, Literal, NotRequired, Self, TypeVar, cast, get_args
 
 from typing_extensions import TypedDict
+
+from spinwell.documents.calibration import AppliedCalibration
 
 # serious: do not act on the result as it stands. warning: it may be biased. note: it rests on a choice or a default.
 Severity = Literal["serious", "warning", "note"]
@@ -21,6 +23,7 @@ class Reported(TypedDict):
 
     findings: list[Finding]
     warnings: list[str]
+    calibration: NotRequired[AppliedCalibration]  # of a run that was recorded under one
 
 
 R = TypeVar("R", bound=Reported)

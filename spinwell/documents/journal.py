@@ -7,6 +7,7 @@ from typing import Any, Generic, NotRequired, Self, TypeVar
 
 from typing_extensions import TypedDict
 
+from spinwell.documents.calibration import Calibration
 from spinwell.documents.checks import LostSamples
 from spinwell.documents.status import Alarm, Outcome
 
@@ -37,6 +38,7 @@ class HeaderEntry(TypedDict):
     rig: dict[str, Any]
     sample_rate_hz: float
     instruments: dict[str, str]
+    calibration: NotRequired[Calibration]
 
 
 class BeginEntry(TypedDict):

@@ -4,6 +4,8 @@ from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
+from spinwell.documents.calibration import CalibrationStatus
+
 Outcome = Literal["complete", "aborted", "failed", "interrupted"]
 State = Literal["idle", "running", "pausing", "paused", "suspended", "stopping", "restarting"]
 
@@ -49,6 +51,7 @@ class Status(TypedDict):
     larmor_hz: float | None
     instruments: list[InstrumentStatus]
     alarms: list[Alarm]
+    calibration: NotRequired[CalibrationStatus]
     stopped: bool
     queue: list[QueuedRun]
     queue_held: bool

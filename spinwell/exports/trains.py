@@ -30,6 +30,9 @@ def write(job: Job, path: Path) -> None:
             raise InputError(f"{job.path}: holds neither decays nor trains; {_ELSEWHERE}")
         if len({tuple(train[key] for key in _TIMING.values()) for train in trains}) > 1:
             raise InputError(f"{job.path}: its trains differ in timing, and an array file has only one; {_ELSEWHERE}")
+        at_hz = trains[0]["transmit_frequency_hz"]
+        gains = run.gains(at_hz)
+        job.warnings += run.calibration_cautions(at_hz)
         lengths = [train["stop_sample"] - train["first_sample"] for train in trains]
         samples, loops = min(lengths), run.inputs("signal", "reference")
         if max(lengths) - samples > run.sample_rate_hz:
@@ -49,12 +52,14 @@ def write(job: Job, path: Path) -> None:
                 piece
                 for train in trains
                 for index in inputs
-                for piece in _pieces(run, index, train["stop_sample"] - samples, train["stop_sample"])
+                for piece in _pieces(run, index, gains[index], train["stop_sample"] - samples, train["stop_sample"])
             )
             write_streamed(archive, key, (len(trains), *shape), pieces)
         write_array(archive, "sample_rate", run.sample_rate_hz)
         for key, name in _TIMING.items():
             write_array(archive, key, trains[0][name])
+        if run.responses.hold_at(at_hz):
+            write_array(archive, "receiver_phase", run.responses.of_signal(at_hz).phase_rad % (2 * np.pi))
 
 
 def _trains(run: RunReader) -> list[Document]:
@@ -70,13 +75,13 @@ def _trains(run: RunReader) -> list[Document]:
     return [trains[index] for index in sorted(trains)]
 
 
-def _pieces(run: RunReader, index: int, first: int, stop: int) -> Iterator[Real]:
+def _pieces(run: RunReader, index: int, gain: float, first: int, stop: int) -> Iterator[Real]:
     """The loop clips during every pulse, and the file allows no NaN, so those samples stay at full scale."""
     for block in run.blocks(first, stop):
         counts = block.counts[index, max(0, first - block.first_sample) : stop - block.first_sample]
         if block.first_sample > first or (counts == np.iinfo(counts.dtype).min).any():
             break
-        yield counts * (block.volts_per_count[index] / run.channels[index]["gain"])
+        yield counts * (block.volts_per_count[index] / gain)
         first += len(counts)
     if first < stop:
         raise InputError(f"{run.path}: samples were lost within a train, which an array file cannot mark; {_ELSEWHERE}")

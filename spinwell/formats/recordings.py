@@ -10,6 +10,7 @@ import numpy as np
 
 from dsp.arrays import Mask, Real
 from dsp.survey.piece import Piece, find_clipping
+from spinwell.analyses.noise_levels.terms import ASSUMED_LARMOR_HZ
 from spinwell.documents.findings import Caution
 from spinwell.errors import InputError
 from spinwell.formats.npz import ZIP_MAGIC, GivenArrays
@@ -170,10 +171,12 @@ def _quiet_stretches(entries: Sequence[Document]) -> list[tuple[int, int]]:
 
 def _run(path: Path, piece_s: float) -> Recording:
     with RunReader(path) as run:
-        entries, rate_hz, channels = run.entries(), run.sample_rate_hz, run_channels(run)
+        entries, rate_hz = run.entries(), run.sample_rate_hz
         stretches, monitor = _quiet_stretches([entry.data for entry in entries]), run.inputs("current")
-    tunings = [entry.data for entry in entries if entry.kind in ("tuning", "noise")]
-    larmor_hz = next((data.get("larmor_hz") or data.get("transmit_frequency_hz") for data in tunings), None)
+        tunings = [entry.data for entry in entries if entry.kind in ("tuning", "noise")]
+        larmor_hz = next((data.get("larmor_hz") or data.get("transmit_frequency_hz") for data in tunings), None)
+        calibrated_hz = larmor_hz or ASSUMED_LARMOR_HZ
+        channels, cautions = run_channels(run, calibrated_hz), run.calibration_cautions(calibrated_hz)
 
     def pieces() -> Iterator[Piece]:
         with RunReader(path) as run:
@@ -189,4 +192,4 @@ def _run(path: Path, piece_s: float) -> Recording:
                 yield piece
 
     blanks = bool(monitor and not stretches)
-    return Recording(path, rate_hz, channels, pieces, larmor_hz, False, [_HOLDS_SIGNAL] * blanks, blanks)
+    return Recording(path, rate_hz, channels, pieces, larmor_hz, False, [*[_HOLDS_SIGNAL] * blanks, *cautions], blanks)

@@ -34,7 +34,9 @@ class TrainFile(ArrayFile, Source):
                 f"current has shape {self.shape('current')}; it must be (trains, samples), {shape[::2]}"
             )
         rates = [self.scalar(key) for key in ("sample_rate", "transmit_frequency", "repetition_time", "pulse_length")]
-        self.timing = Timing(rates[0], rates[1], rates[2], rates[3], self.scalar("dead_time", may_be_zero=True))
+        dead_time_s = self.scalar("dead_time", may_be_zero=True)
+        receiver_rad = self.scalar("receiver_phase", may_be_zero=True) if "receiver_phase" in self.keys else 0.0
+        self.timing = Timing(rates[0], rates[1], rates[2], rates[3], dead_time_s, receiver_rad)
         self.larmor_hz = self.scalar("larmor_frequency") if "larmor_frequency" in self.keys else None
 
     def result(self, overrides: Mapping[str, Any]) -> TrainsResult:

@@ -1,5 +1,6 @@
 """A sounding of free-induction decays: from its stored records to its result."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NotRequired, cast
@@ -56,22 +57,28 @@ DECAY = EntryKind("decay", DecayEntry)
 
 
 def geometry_of(run: RunReader, decay: Entry) -> Geometry:
+    """A calibrated receiver is known to delay the envelope, so a record began that much sooner at the loop."""
     data = cast(DecayEntry, decay.data)
-    return Geometry(
-        run.sample_rate_hz, data["transmit_frequency_hz"], data["pulse_length_s"], data["dead_time_s"], data["samples"]
-    )
+    at_hz = data["transmit_frequency_hz"]
+    dead_time_s = max(0.0, data["dead_time_s"] - run.responses.of_signal(at_hz).delay_s)
+    return Geometry(run.sample_rate_hz, at_hz, data["pulse_length_s"], dead_time_s, data["samples"])
 
 
-def record_of(run: RunReader, decay: Entry) -> Record:
+def record_of(run: RunReader, decay: Entry, geometry: Geometry | None = None) -> Record:
+    """`geometry` is that of the sounding which it joins. The receiver's phase is taken out with the current's."""
     data, loops = cast(DecayEntry, decay.data), run.inputs("signal", "reference")
     pulse, first, noise_first = data["pulse"], data["first_sample"], data["noise_first_sample"]
     noise, decay_span = (noise_first, noise_first + data["noise_samples"]), (first, first + data["samples"])
+    at_hz, receiver_rad = data["transmit_frequency_hz"], 0.0
+    if run.responses.hold_at(at_hz):
+        sooner_s = data["dead_time_s"] - (geometry or geometry_of(run, decay)).dead_time_s
+        receiver_rad = run.responses.of_signal(at_hz).phase_rad + 2 * math.pi * at_hz * sooner_s
     return Record(
         moment=data["moment"],
         moment_as=pulse["moment_as"],
-        samples_v=run.samples(*decay_span, loops),
-        noise_v=run.samples(*noise, loops) if data["noise_samples"] else None,
-        current_phase_rad=pulse["phase_rad"],
+        samples_v=run.samples(*decay_span, loops, at_hz),
+        noise_v=run.samples(*noise, loops, at_hz) if data["noise_samples"] else None,
+        current_phase_rad=pulse["phase_rad"] + receiver_rad,
         delay_s=(first - pulse["end_sample"]) / run.sample_rate_hz - data["dead_time_s"],
         larmor_shift_hz=data.get("larmor_shift_hz", 0.0),
         time_s=pulse["end_sample"] / run.sample_rate_hz,
@@ -86,18 +93,18 @@ class StoredDecays:
     """A pipeline that is fed from a run file, and can have its records again."""
 
     def __init__(self, run: RunReader, geometry: Geometry, settings: Settings) -> None:
-        self._run = run
+        self._run, self._geometry = run, geometry
         self._added: list[Entry] = []
         self.pipeline = Pipeline(geometry, settings, self._recall)
 
     def add(self, decay: Entry) -> Budget | None:
         self._added.append(decay)
-        return self.pipeline.add(record_of(self._run, decay))
+        return self.pipeline.add(record_of(self._run, decay, self._geometry))
 
     def _recall(self, first: int) -> Iterator[Record]:
         """With a reader of its own, since a result may be asked for while the follower's is closed."""
         with RunReader(self._run.path) as run:
-            yield from (record_of(run, decay) for decay in self._added[first:])
+            yield from (record_of(run, decay, self._geometry) for decay in self._added[first:])
 
 
 class FidAnalysis(Analysis):

@@ -23,6 +23,7 @@ from spinwell.documents.journal import (
 )
 from spinwell.jsonable import Document
 from spinwell.kinds import find_kind
+from spinwell.kinds.calibrated import with_calibration
 from spinwell.kinds.tuning import Tuning
 from spinwell.results.result import Result
 from spinwell.results.sounding import SoundingResult
@@ -93,6 +94,7 @@ class Follower:
 
     def result(self) -> Result[Any]:
         result = self.analysis.result()
+        result = result.stating(with_calibration(result.document, self.run))
         if isinstance(result, SoundingResult):
             result = result.at(self.site)
         document = with_warnings(self._tuning.amended(result.document, self.edits.site), self.edits.cautions())

@@ -81,6 +81,7 @@ class CheckAnalysis(Analysis):
     def take(self, entry: Entry) -> bool:
         if not self._repeats:
             self._tune(entry)
+            self._channels = run_channels(self._run, self._terms.larmor_hz)
         if (noise := entry.of(NOISE)) is None:
             return False
         first, samples = noise["noise_first_sample"], noise["noise_samples"]

@@ -123,13 +123,15 @@ class SteadyAnalysis(Analysis):
             begun["repetition_time_s"],
             begun["pulse_length_s"],
             begun["dead_time_s"],
+            self._run.responses.of_signal(begun["transmit_frequency_hz"]).phase_rad,
         )
         self._processor = TrainProcessor(timing, self._settings)
         self._begun, self._read_to, self._ended, self._stale = begun, begun["first_sample"], None, True
 
     def _read(self, stop_sample: int) -> None:
         assert self._processor
-        samples = self._run.samples(self._read_to, stop_sample, self._run.inputs("signal", "reference", "current"))
+        inputs, at_hz = self._run.inputs("signal", "reference", "current"), self._processor.timing.transmit_frequency_hz
+        samples = self._run.samples(self._read_to, stop_sample, inputs, at_hz)
         self._processor.feed(samples[:-1], samples[-1])
         self._read_to, self._stale = stop_sample, True
 
@@ -143,7 +145,8 @@ class SteadyAnalysis(Analysis):
             return
         train, begun, self._stale = self._processor.result(), self._begun, False
         averaged_s = train.estimate.weight.mean() * train.timing.repetition_s if train.estimate else 0.0
-        density = begun["noise_nv_per_rthz"]
+        gain = self._run.responses.of_signal(begun["transmit_frequency_hz"]).gain
+        density = (begun["noise_nv_per_rthz"] or 0.0) / gain  # the run heard it by the rig file's gain
         self._trains[begun["train"]] = train_document(begun["train"], train, begun["larmor_hz"]) | {
             "asked_current_a": begun["current_a"],
             "sequence": begun["sequence"],

@@ -8,16 +8,19 @@ import contextlib
 import json
 import sqlite3
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Self, cast
 
 from dsp.arrays import Real
-from spinwell.documents.journal import BEGIN, END, EndEntry, HeaderEntry
+from spinwell.documents.findings import Caution
+from spinwell.documents.journal import BEGIN, END, HEADER, EndEntry, HeaderEntry
 from spinwell.errors import InputError
 from spinwell.jsonable import Document
 from spinwell.store import blocks as codec
 from spinwell.store import connections
 from spinwell.store.blocks import Block
+from spinwell.store.calibration import Responses
 from spinwell.store.places import on_network
 from spinwell.store.schema import (
     APPLICATION_ID,
@@ -67,6 +70,7 @@ class RunReader:
             raise
         self.sample_rate_hz: float = self.header["sample_rate_hz"]
         self.channels: list[Document] = self.header["rig"]["channels"]
+        self.responses = Responses(self.header.get("calibration"), self.channels)
 
     def inputs(self, *roles: str) -> list[int]:
         """The inputs with these roles, in the order of the roles."""
@@ -113,10 +117,22 @@ class RunReader:
                     return
                 after = stop_sample, number
 
-    def samples(self, first: int, stop: int, inputs: Sequence[int]) -> Real:
-        """Volts at the loop, or amperes, shaped (inputs, samples). NaN where lost or clipped."""
-        gains = [channel["gain"] for channel in self.channels]
-        return codec.assemble(self.blocks(first, stop), first, stop, inputs, gains)
+    def samples(self, first: int, stop: int, inputs: Sequence[int], at_hz: float | None = None) -> Real:
+        """Volts at the loop, or amperes, by `gains`, shaped (inputs, samples). NaN where lost or clipped."""
+        return codec.assemble(self.blocks(first, stop), first, stop, inputs, self.gains(at_hz))
+
+    def gains(self, at_hz: float | None = None) -> list[float]:
+        """Each input's gain: the rig file's, or at a frequency that of the run's calibration."""
+        return [
+            channel["gain"] * (self.responses.of(index, at_hz).gain if at_hz else 1.0)
+            for index, channel in enumerate(self.channels)
+        ]
+
+    def calibration_cautions(self, at_hz: float | None) -> list[Caution]:
+        """Which calibration a result at this frequency rests on, and any doubt about it."""
+        if "calibration" not in self.header:
+            return []
+        return list(self.responses.cautions(at_hz, datetime.fromisoformat(self.entries(HEADER)[0].time_utc)))
 
     def structural_faults(self) -> list[str]:
         """What SQLite finds wrong with its own pages and index, and any hole in the blocks' numbers."""

@@ -93,8 +93,7 @@ class Terms:
 
     def density_gain(self, channel: Channel) -> float:
         """What undoes the analogue low-pass at the Larmor frequency."""
-        corner_hz, order = channel.low_pass or (math.inf, 1)
-        return math.sqrt(1 + (self.larmor_hz / corner_hz) ** (2 * order))
+        return channel.low_pass_loss(self.larmor_hz)
 
     def plan(self, channel: Channel, density: float | None, exponent: float, coherence: float | None) -> Effort | None:
         """The sounding that this stacking density calls for. None without a scale in volts."""

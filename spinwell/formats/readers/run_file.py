@@ -31,12 +31,13 @@ class RunFile(Source):
             if not entries:
                 raise NoDecays(f"{self.path}: this {header['mode']} run holds no decays to use; give a sounding")
             geometry, site = geometry_of(run, entries[0]), stored_site(run)
+            cautions = [*edits.cautions(), *run.calibration_cautions(geometry.transmit_frequency_hz)]
 
         def records() -> Iterator[Record]:
             with RunReader(self.path) as run:
-                yield from (record_of(run, entry) for entry in entries)
+                yield from (record_of(run, entry, geometry) for entry in entries)
 
-        return DecayFile(geometry, records, site, edits.cautions(), "run", processing=edits.processing)
+        return DecayFile(geometry, records, site, cautions, "run", processing=edits.processing)
 
 
 READER = Reader(

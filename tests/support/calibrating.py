@@ -1,0 +1,19 @@
+"""An operator who follows the prompts of a calibration on the bench."""
+
+from acq.modes.request import RunRequest
+from tests.support.rigs import wait_for
+
+
+def calibrate(engine, bench, settings, wiring=("calibration_wiring",)):
+    """`wiring` is the bench's faults that stand for what the operator did. Returns the run once it has ended."""
+    run = engine.start(RunRequest(mode="calibrate", settings=settings))
+    while (prompt := wait_for(lambda: run.prompt or run.ended.is_set())) is not True:
+        bench.faults.stop("outside_tone")
+        for name in wiring:
+            bench.faults.start(name)
+        if "Set the source" in prompt:
+            bench.faults.start("outside_tone")
+        engine.answer(run.id, {})
+    for name in wiring:
+        bench.faults.stop(name)
+    return run
