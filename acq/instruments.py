@@ -21,4 +21,4 @@ def transmitter(rig: Rig) -> Transmitter | None:
     if (config := rig.transmitter) is None:
         return None
     link = VisaLink(config.resource, config.timeout_s, config.command_pause_s, config.visa_library)
-    return ScpiGenerator(link, config.spoken_dialect, config.limits, config.channel)
+    return ScpiGenerator(link, config.spoken_dialect, config.limits, config.channel, config.driven_gate)

@@ -18,6 +18,8 @@ from acq.engine.unsettled import Unsettled
 from acq.locks import claim_run
 from acq.modes.mode import Context
 from acq.modes.request import RunRequest
+from acq.rig import Rig
+from acq.rig.limits import check_voltage_is_known, with_tuning
 from acq.station.alarms import EMERGENCY_STOP, Alarm
 from acq.station.hardware import Hardware
 from acq.station.run import STOPPED, Outcome, Run, new_run_id, run_path
@@ -46,6 +48,7 @@ from spinwell.text.typed import validate
 
 log = logging.getLogger(__name__)
 _RECONNECT_S = 1.0
+_WEAK_PURPOSES = ("tuning", "calibration")  # whose pulses are far below any limit on voltage
 UNWATCHED_S = 5.0  # the longest that the output may be on under a step that is stuck, as on a hung disk
 
 
@@ -56,6 +59,7 @@ class Engine:
         self._hardware, self._publisher, self._data_dir = hardware, publisher, data_dir
         self._button = stop_button or StopButton()
         self.alarms, self.queue = hardware.health.alarms, RunQueue(data_dir, hardware.rig.name)
+        hardware.tunings.keep_in(data_dir, hardware.rig.name)
         self.run: Run | None = None
         self._starting = threading.RLock()
         self._closing = threading.Event()
@@ -79,6 +83,7 @@ class Engine:
             "stopped": self._button.latched,
             "queue": self.queue.snapshot(),
             "queue_held": self.queue.held,
+            "loop_tuning": self._hardware.tunings.latest,
             "time": time.time(),
         }
 
@@ -100,6 +105,8 @@ class Engine:
         """As `check`, with the pulses that it would fire."""
         forecast = self._foresee(request, ())
         self.calibration.check(request, forecast)
+        if any(row["purpose"] not in _WEAK_PURPOSES for row in forecast["pulses"]):
+            check_voltage_is_known(self._rig_at(request))
         return forecast
 
     def start(self, request: RunRequest, run_id: str | None = None) -> Run:
@@ -145,7 +152,7 @@ class Engine:
 
     def enqueue(self, request: RunRequest) -> str:
         self._check_released()
-        self.check(request)
+        self._foresee(request, ())  # the loop may yet be tuned by a run that is before it
         return self.queue.add(request)
 
     def dequeue(self, run_id: str) -> None:
@@ -232,13 +239,16 @@ class Engine:
         if run:
             run.ended.wait()
 
+    def _rig_at(self, request: RunRequest) -> Rig:
+        return with_tuning(self._hardware.rig, self._hardware.tuning_at(request.site.model_dump()))
+
     def _plan(self, request: RunRequest, done: Sequence[Entry]) -> Plan:
         mode, settings = request.resolve()
-        return mode.plan(settings, Context(self._hardware.rig, done, request.model_dump()["site"]))
+        return mode.plan(settings, Context(self._rig_at(request), done, request.model_dump()["site"]))
 
     def _foresee(self, request: RunRequest, done: Sequence[Entry]) -> Forecast:
         field = self._hardware.field
-        return foresee(self._plan(request, done), self._hardware.rig, field.larmor_hz() if field else None)
+        return foresee(self._plan(request, done), self._rig_at(request), field.larmor_hz() if field else None)
 
     def _active(self, run_id: str) -> Run:
         run = self.run

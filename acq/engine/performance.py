@@ -19,6 +19,7 @@ from spinwell.documents.journal import (
     BEGIN,
     END,
     FIELD,
+    LOOP_TUNING,
     BeginEntry,
     EndEntry,
     EntryKind,
@@ -66,6 +67,8 @@ class Performance:
         self._alarms.changes.clear()
         self._alarms.repeat_standing()
         station.journal(BEGIN, BeginEntry(first_sample=station.first_sample, numbering=station.stream.numbering))
+        if station.tuning and self._run.header["mode"] != "tune":
+            station.journal(LOOP_TUNING, station.tuning)
         self._hardware.log = self._log_reading
 
     def _drive(self, plan: Plan) -> None:

@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, PositiveFloat, model_validator
 
 from drivers.transmitters.dialects import DIALECTS, Dialect
+from drivers.transmitters.gate import Gate
 from drivers.transmitters.limits import Limits
 from spinwell.text.typed import Model
 
@@ -18,6 +19,15 @@ _MOST = {
 }
 _WIDEST_BAND_HZ = (100.0, 20_000.0)
 _STRAY_SHARE, _MOST_STRAY_SHARE = 0.01, 0.1  # of max_current_a
+
+
+class GateConfig(Model):
+    """What drives the transmit/receive switch."""
+
+    output: Literal["channel", "sync"]
+    lead_s: float = Field(gt=0, le=0.1)
+    lag_s: float = Field(gt=0, le=0.1)
+    level_v: float = Field(5.0, ge=1, le=10)
 
 
 class TransmitterConfig(Model):
@@ -38,6 +48,7 @@ class TransmitterConfig(Model):
     settle_s: float | None = Field(None, ge=0, le=1)
     stray_current_a: PositiveFloat | None = None
     max_loop_v: PositiveFloat | None = None
+    gate: GateConfig | None = None
 
     @model_validator(mode="after")
     def _limits_are_possible(self) -> Self:
@@ -51,7 +62,13 @@ class TransmitterConfig(Model):
             raise ValueError(f"band_hz must lie within {lowest_hz:g} to {highest_hz:g}; give it in hertz")
         if (self.stray_current_a or 0) > _MOST_STRAY_SHARE * self.max_current_a:
             raise ValueError(f"stray_current_a is over {_MOST_STRAY_SHARE:.0%} of max_current_a; lower it")
+        if self.gate and self.gate.output == "sync" and not DIALECTS[self.dialect].waveform_points:
+            raise ValueError(f'the sync output of a {self.dialect} cannot lead a pulse; set gate.output = "channel"')
         return self
+
+    @property
+    def driven_gate(self) -> Gate | None:
+        return Gate(**self.gate.model_dump()) if self.gate else None
 
     @property
     def spoken_dialect(self) -> Dialect:

@@ -11,6 +11,7 @@ from acq.rig import Rig
 from acq.station.field import FieldMonitor
 from acq.station.health import Health
 from acq.station.interlock import Interlock
+from acq.station.kept_tuning import TuningKeeper
 from acq.station.position import PositionMonitor
 from acq.station.stream import SampleStream
 from drivers.errors import InstrumentError, cause_of
@@ -23,6 +24,8 @@ from spinwell.documents.journal import (
     EntryKind,
     FieldEntry,
 )
+from spinwell.documents.loop_tuning import KeptTuning
+from spinwell.jsonable import Document
 
 Log = Callable[[EntryKind[Any], Any], None]
 
@@ -33,6 +36,7 @@ class Hardware:
         self._log: Log | None = None
         self.last_pulse_end: float | None = None  # a sample number; it outlives a run, as the amplifier's heat does
         self.last_pulse_s = 0.0
+        self.tunings = TuningKeeper()
         self.transmitter = instruments.transmitter(rig)
         self.digitizer = instruments.digitizer(rig)  # only the stream may open or read it
         self.interlock = Interlock(rig, self.health.alarms, self._cut_off)
@@ -68,6 +72,9 @@ class Hardware:
             self.field.follow(None)
         if self.position:
             self.position.journal()
+
+    def tuning_at(self, site: Document) -> KeptTuning | None:
+        return self.tunings.at(site, self.position.fix() if self.position else None)
 
     def make_safe(self) -> str | None:
         """Switch the transmitter off. Returns an alarm if that cannot be confirmed."""

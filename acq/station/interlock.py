@@ -21,7 +21,7 @@ from spinwell.text.wording import sentence
 
 ALARM_ID = "stray_current"
 GENERATOR_REMEDY = "restart the generator, and watch its output on an oscilloscope with the amplifier off"
-_LEVEL_REMEDY = "correct transmitter.amps_per_volt"
+_LEVEL_REMEDY = "check the loop and the amplifier's gain, and correct transmitter.amps_per_volt"
 _BY_HAND = (
     "Switch the amplifier off by hand before anyone touches the loop. "
     "If it is off already, check the current monitor's wiring and transmitter.stray_current_a."

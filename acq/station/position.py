@@ -22,7 +22,7 @@ _MOVED_M, _METRES_PER_DEGREE = 5.0, 111_200.0
 _BAD_IN_A_ROW = 3
 
 
-def _distance_m(one: Fix, other: Fix) -> float:
+def distance_m(one: Fix, other: Fix) -> float:
     east_deg = math.remainder(one.longitude_deg - other.longitude_deg, 360) * math.cos(math.radians(one.latitude_deg))
     return _METRES_PER_DEGREE * math.hypot(east_deg, one.latitude_deg - other.latitude_deg)
 
@@ -83,7 +83,7 @@ class PositionMonitor:
                 self._latest = None
                 self._report(False, fix.fault)
             return
-        moved = self._place is None or _distance_m(fix, self._place[0]) > _MOVED_M
+        moved = self._place is None or distance_m(fix, self._place[0]) > _MOVED_M
         self._is_news |= moved or self.fix() is None  # it stays news until the journal has room for it
         due = self._is_news and self._entries.take()
         if self._place is None or (moved and due):

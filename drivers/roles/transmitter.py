@@ -12,6 +12,7 @@ class Burst:
     cycles: int
     current_a: float  # peak
     inverted: bool = False
+    drive_v: float | None = None  # the generator's peak volts that give this current; by default, as the rig says
 
     @property
     def length_s(self) -> float:

@@ -19,6 +19,10 @@ class Dialect:
     relay_s: float = 0.0  # that the output's relay takes to close
     leftovers: tuple[str, ...] = ()  # commands that undo what the last user may have set; a model may lack any
     other_models: str = ""  # a pattern for the maker's models that speak another dialect
+    delay: str = ""  # from the trigger to the burst
+    gate_extras: tuple[tuple[str, str], ...] = ()  # of a channel that drives a transmit/receive switch
+    # Where no command triggers both channels, the gate's trigger output is cabled to the other's input, set so.
+    chained: tuple[tuple[str, str], ...] = ()
 
 
 DIALECTS = {
@@ -34,6 +38,7 @@ DIALECTS = {
         halt="ABOR",
         waveform_points=65_536,
         relay_s=0.005,
+        delay="TRIG{n}:DEL",
         leftovers=(
             "SOUR1:TRAC OFF",
             "SOUR1:FREQ:COUP:STAT OFF",
@@ -59,6 +64,9 @@ DIALECTS = {
         settle_s=0.1,  # a DG1062Z lost settings after 30 ms, and kept them after 50 ms
         relay_s=0.1,
         leftovers=(":SOUR1:TRACK OFF", ":COUP OFF", ":SOUR{n}:HARM OFF", ":SOUR{n}:SUM OFF", ":OUTP{n}:MODE NORM"),
+        delay=":SOUR{n}:BURS:TDEL",
+        gate_extras=((":SOUR{n}:BURS:IDLE", "BOTTOM"), (":SOUR{n}:BURS:TRIG:TRIGO", "POS")),
+        chained=((":SOUR{n}:BURS:TRIG:SOUR", "EXT"), (":SOUR{n}:BURS:TRIG:SLOP", "POS")),
         other_models=r"(?i)DG\d+ ?Pro|DG6\d{3}",
     ),
 }

@@ -8,8 +8,9 @@ proves nothing about the output: only the current monitor does.
 import re
 import threading
 
-from drivers.errors import InstrumentError, LimitError
+from drivers.errors import InstrumentError, LimitError, LinkError
 from drivers.roles.transmitter import Burst, Train
+from drivers.transmitters import gate as gates
 from drivers.transmitters import trains
 from drivers.transmitters.dialects import Dialect
 from drivers.transmitters.limits import Limits
@@ -25,10 +26,15 @@ Settings = list[tuple[str, str]]
 class ScpiGenerator:
     """`make_safe` waits for one exchange at most, and never behind a whole arming."""
 
-    def __init__(self, link: Link, dialect: Dialect, limits: Limits, channel: int = 1) -> None:
+    def __init__(
+        self, link: Link, dialect: Dialect, limits: Limits, channel: int = 1, gate: gates.Gate | None = None
+    ) -> None:
         self.identity = "SCPI generator"
         self._link, self._dialect, self._limits = link, dialect, limits
         self._panel = Panel(link, channel, dialect.settle_s)
+        self._channel, self._gate = channel, gate
+        self._other = 3 - channel
+        self._drawn: list[float] | None = None  # the waveform that it holds
         self._stop = threading.Event()  # of the newest arming
         self._trigger: str | None = None  # what fires, while armed
         self._train: Train | None = None  # that may be running
@@ -49,7 +55,8 @@ class ScpiGenerator:
         self._set_up(pulses)
 
     def arm(self, burst: Burst) -> None:
-        self._switch_on(self._set_up(burst), self._dialect.fire)
+        channel = self._other if self._gate and self._dialect.chained else self._channel
+        self._switch_on(self._set_up(burst), self._dialect.fire.format(n=channel))
 
     def arm_train(self, train: Train) -> None:
         dialect = self._dialect
@@ -79,7 +86,7 @@ class ScpiGenerator:
                 self._halt()
 
     def distrust(self) -> None:
-        self._tidied = False
+        self._tidied, self._drawn = False, None
         self._panel.forget()
         self._panel.send(f"{_LEVEL} {self._limits.level_vpp[0]:g}")
 
@@ -91,7 +98,7 @@ class ScpiGenerator:
                 self._link.close()
 
     def _connect(self) -> None:
-        self._tidied = False  # it may have been restarted, or used by hand
+        self._tidied, self._drawn = False, None  # it may have been restarted, or used by hand
         self._panel.forget()
         self._link.open()
 
@@ -112,6 +119,8 @@ class ScpiGenerator:
             self._limits.check(pulses)
             if pulses.cycles > dialect.max_cycles:
                 raise LimitError(f"{pulses.cycles} cycles exceed the generator's {dialect.max_cycles}")
+        if self._gate:
+            self._gate.check(pulses, dialect)
         stop = self._stop = threading.Event()
         self._trigger = None
         if not panel.holds(_OUTPUT, "OFF"):
@@ -123,10 +132,32 @@ class ScpiGenerator:
             self._tidy(stop)
         if isinstance(pulses, Train):
             self._train = pulses
-            self._apply(stop, self._train_settings(stop, pulses))
+            settings = self._train_settings(stop, pulses)
+        elif self._gate and self._gate.output == "sync":
+            settings = self._drawn_settings(stop, pulses, self._gate.drawn(pulses, dialect))
         else:
-            self._apply(stop, self._settings(pulses, _sine(pulses), pulses.cycles))
+            settings = self._settings(pulses, _sine(pulses), pulses.cycles)
+        self._apply(stop, self._gated(stop, self._gate, pulses, settings) if self._gate else settings)
         return stop
+
+    def _gated(self, stop: threading.Event, gate: gates.Gate, pulses: Burst | Train, settings: Settings) -> Settings:
+        """Sets the gate up, and returns its settings among the drive's, so that all are read back together."""
+        own, drive = gate.settings(pulses, self._dialect, self._channel, self._limits.max_pulse_s)
+        period, width = (header.format(n=self._other) for header in (gates.PERIOD, gates.WIDTH))
+        try:
+            if period in own and not self._panel.holds(period, own[period]):
+                self._apply(stop, [(width, f"{gates.NARROW_S:g}")])
+            self._apply(stop, list(own.items()))
+        except InstrumentError as error:
+            _raise_if(stop)
+            if isinstance(error, LinkError) and not error.unanswered:
+                raise
+            cause = f"it does not answer {error.unanswered}" if isinstance(error, LinkError) else error
+            raise InstrumentError(
+                f"the gate could not be set up, so nothing was fired ({str(cause).partition('; ')[0]}); "
+                "check transmitter.gate, and that the generator has that output"
+            ) from error
+        return [*own.items(), *(dict(settings) | drive).items()]
 
     def _tidy(self, stop: threading.Event) -> None:
         """`*RST` would do this too, but also wipe the other channel, which may be protecting the receiver."""
@@ -145,7 +176,9 @@ class ScpiGenerator:
         burst = train.burst
         if not self._dialect.waveform_points:
             return [*self._settings(burst, _sine(burst), burst.cycles), (_PERIOD, self._period_s(train))]
-        drawn = trains.draw(train, self._dialect)
+        return self._drawn_settings(stop, burst, trains.draw(train, self._dialect))
+
+    def _drawn_settings(self, stop: threading.Event, burst: Burst, drawn: trains.Waveform) -> Settings:
         self._upload(stop, drawn)
         shape = [
             ("SOUR{n}:FUNC:ARB", _WAVEFORM),
@@ -161,8 +194,10 @@ class ScpiGenerator:
 
     def _upload(self, stop: threading.Event, drawn: trains.Waveform) -> None:
         """The length and crest factor that the generator reads back vouch for the waveform's duty."""
-        self._panel.command("SOUR{n}:DATA:VOL:CLE")
-        self._panel.command(f"SOUR{{n}}:DATA:ARB {_WAVEFORM}," + ",".join(f"{value:.5g}" for value in drawn.values))
+        held, self._drawn = self._drawn == drawn.values, None
+        if not held:
+            self._panel.command("SOUR{n}:DATA:VOL:CLE")
+            self._panel.command(f"SOUR{{n}}:DATA:ARB {_WAVEFORM}," + ",".join(f"{point:.5g}" for point in drawn.values))
         for attribute, expected in (("POIN", len(drawn.values)), ("CFAC", drawn.crest_factor)):
             _raise_if(stop)
             reply = self._panel.query(f"SOUR{{n}}:DATA:ATTR:{attribute}? {_WAVEFORM}")
@@ -171,6 +206,7 @@ class ScpiGenerator:
                     f"the generator holds a train whose {attribute} is {reply!r}, not {expected:g}; restart it"
                 )
         self._panel.command(f"SOUR{{n}}:FUNC:ARB {_WAVEFORM}")  # the name reads back the same, whatever it held
+        self._drawn = drawn.values
 
     def _apply(self, stop: threading.Event, settings: Settings) -> None:
         changed = False
@@ -195,7 +231,7 @@ class ScpiGenerator:
             *shape,
             ("SOUR{n}:VOLT:UNIT", "VPP"),
             ("SOUR{n}:VOLT:OFFS", "0"),
-            (_LEVEL, f"{self._limits.drive_vpp(burst.current_a):.6g}"),
+            (_LEVEL, f"{self._limits.level_of_vpp(burst):.6g}"),
             ("OUTP{n}:POL", "INV" if burst.inverted else "NORM"),  # a start phase could leave DC on the amplifier
             ("SOUR{n}:BURS:MODE", "TRIG"),
             ("SOUR{n}:BURS:NCYC", str(cycles)),

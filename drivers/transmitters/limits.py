@@ -1,9 +1,27 @@
 """What the amplifier and loop may be asked to do."""
 
+import math
 from dataclasses import dataclass
 
 from drivers.errors import LimitError
 from drivers.roles.transmitter import Burst
+
+
+@dataclass(frozen=True)
+class VoltageLimit:
+    """On one part of a series-tuned loop, whose peak voltage is the peak current times its impedance."""
+
+    key: str  # of the rig file
+    most_v: float
+    inductance_h: float
+    resistance_ohm: float = 0.0
+    capacitance_f: float = math.inf
+
+    def most_current_a(self, frequency_hz: float) -> float:
+        """With both L and C, the larger reactance counts: capacitors that have been retuned since match the loop."""
+        omega = 2 * math.pi * frequency_hz
+        reactance_ohm = max(omega * self.inductance_h, 1 / (omega * self.capacitance_f))
+        return self.most_v / math.hypot(self.resistance_ohm, reactance_ohm)
 
 
 @dataclass(frozen=True)
@@ -16,9 +34,18 @@ class Limits:
     level_vpp: tuple[float, float] = (0.002, 20.0)  # what the generators give into a high impedance
     accept_unbounded_trains: bool = False
     accept_half_period_trains: bool = False
+    voltages: tuple[VoltageLimit, ...] = ()
 
     def drive_vpp(self, current_a: float) -> float:
         return 2 * current_a / self.amps_per_volt
+
+    def level_of_vpp(self, burst: Burst) -> float:
+        return self.drive_vpp(burst.current_a) if burst.drive_v is None else 2 * burst.drive_v
+
+    def most_current(self, frequency_hz: float) -> tuple[float, str]:
+        """In amperes, and the key of the limit that sets it."""
+        by_voltage = [(limit.most_current_a(frequency_hz), limit.key) for limit in self.voltages]
+        return min([(self.max_current_a, "max_current_a"), *by_voltage])
 
     def check(self, burst: Burst) -> None:
         """Comparisons are written so that NaN fails them."""
@@ -34,9 +61,15 @@ class Limits:
                 f"{burst.current_a:.4g} A is outside max_current_a, {self.max_current_a:g} A; "
                 "lower the pulse moment or lengthen the pulse"
             )
-        if not self.level_vpp[0] <= self.drive_vpp(burst.current_a) <= self.level_vpp[1]:
+        for limit in self.voltages:
+            if not burst.current_a <= (most_a := limit.most_current_a(burst.frequency_hz)):
+                raise LimitError(
+                    f"{burst.current_a:.4g} A makes {limit.most_v * burst.current_a / most_a:.0f} V, above "
+                    f"{limit.key}, {limit.most_v:g} V; lower the pulse moment or lengthen the pulse"
+                )
+        if not self.level_vpp[0] <= (level_vpp := self.level_of_vpp(burst)) <= self.level_vpp[1]:
             raise LimitError(
-                f"{burst.current_a:.4g} A needs {self.drive_vpp(burst.current_a):.3g} Vpp, outside the generator's "
+                f"{burst.current_a:.4g} A needs {level_vpp:.3g} Vpp, outside the generator's "
                 f"{self.level_vpp[0]:g} to {self.level_vpp[1]:g} Vpp; change the amplifier's gain"
             )
 

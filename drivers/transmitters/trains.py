@@ -47,13 +47,15 @@ def check(train: Train, dialect: Dialect, limits: Limits) -> None:
         )
 
 
-def draw(train: Train, dialect: Dialect) -> Waveform:
+def draw(train: Train, dialect: Dialect, lead: int = 0) -> Waveform:
+    """`lead` of the silent periods come first."""
     points, cycles = _points_per_period(train, dialect), train.burst.cycles
     period = [round(math.sin(2 * math.pi * point / points), 5) for point in range(points)]
     signs = (1, -1) if train.alternating else (1,)
     values: list[float] = []
     for sign in signs:
         values += [sign * value + 0.0 for value in period] * cycles + [0.0] * (points * (train.periods - cycles))
+    values = [0.0] * (points * lead) + values[: len(values) - points * lead]
     crest_factor = math.sqrt(2 * train.periods / cycles)
     return Waveform(values, points * train.burst.frequency_hz, train.pulses // len(signs), crest_factor)
 

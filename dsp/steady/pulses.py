@@ -42,12 +42,18 @@ def reach_samples(width: int, rate_hz: float) -> int:
 
 
 def find_train_pulses(
-    current_a: Real, rate_hz: float, frequency_hz: float, pulse_s: float, repetition_s: float | None
+    current_a: Real,
+    rate_hz: float,
+    frequency_hz: float,
+    pulse_s: float,
+    repetition_s: float | None,
+    reach: int | None = None,
 ) -> Pulses:
     """Whole pulses near the nominal frequency and length. One that holds a lost sample (NaN) is left out.
 
     A running sum over one pulse length peaks at each pulse. Its length is its area over its plateau, so that a slow
-    rise and fall leave the moment right. With no `repetition_s`, the stretch holds a single pulse.
+    rise and fall leave the moment right. With no `repetition_s`, the stretch holds a single pulse. `reach` is
+    how many samples from its middle a pulse is followed.
     """
     width, lost = max(2, round(pulse_s * rate_hz)), np.isnan(current_a)
     values = np.where(lost, 0.0, current_a)
@@ -55,7 +61,7 @@ def find_train_pulses(
     carrier = _carrier(frequency_hz / rate_hz, 1 << len(values).bit_length())
     sums = np.concatenate([[0], np.cumsum(values * carrier[: len(values)])])
     centres = _centres(np.abs(sums[width:] - sums[:-width]), width, pulse_s)
-    reach = reach_samples(width, rate_hz)
+    reach = reach or reach_samples(width, rate_hz)
     if repetition_s is not None:
         reach = min(reach, round(repetition_s * rate_hz / 2))
     at = np.rint(centres).astype(int)

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from hardware_sim.clock import BenchClock
+from hardware_sim.emulators.generator_gate import Wiring, second_channel_gating, sync_gating
 from hardware_sim.emulators.generator_state import GeneratorState, Setting, short_header
 from hardware_sim.emulators.generator_waveform import Pattern, pattern_of
 from hardware_sim.emulators.server import HOST, LoopbackServer
@@ -40,6 +41,7 @@ _FAULTS = {
     "generator_mute": "The generator keeps its socket open, and neither obeys nor answers.",
     "generator_late_reply": "The generator holds back one reply until the next query.",
     "generator_ignores_level": "The generator keeps its old level, with no error.",
+    "gate_ignores_width": "The generator's second channel keeps its old pulse width, with no error.",
     "missing_pulse": "The generator ignores one trigger.",
     "open_loop": "The loop is broken, so no current flows.",
 }
@@ -48,6 +50,8 @@ _FAULTS = {
 class GeneratorEmulator:
     def __init__(self, site: Site, clock: BenchClock, faults: Faults, make: str, clock_error: float = -2e-5) -> None:
         self.state = GeneratorState(make)
+        self.second: GeneratorState | None = None  # channel 2, once a switch is wired to it
+        self._gate: Wiring | None = None
         self.clock_error = clock_error
         self.pause_s = 0.02  # that it needs after a setting, under those faults
         self.commands: deque[str] = deque(maxlen=2000)  # the latest, for tests of the dialogue
@@ -69,6 +73,13 @@ class GeneratorEmulator:
     def output_on(self) -> bool:
         """Whatever it reads back."""
         return self._acting().values["output"] == "1"
+
+    def wire_gate(self, output: Wiring) -> None:
+        """Drive a transmit/receive switch. On a Rigol, channel 2's trigger output is also cabled to channel 1."""
+        self._gate = output
+        if output == "channel":
+            self.second = GeneratorState(self.state.make)
+            self.second.errors = self.state.errors
 
     def close(self) -> None:
         self._server.close()
@@ -107,6 +118,8 @@ class GeneratorEmulator:
         state, (header, _, argument) = self.state, command.partition(" ")
         query, header = header.endswith("?"), short_header(header.rstrip("?"))
         basic = state.make == "keysight" and "generator_lacks_waveforms" in self._faults
+        if self.second and header[4:5] == "2":
+            return self._obey_second(self.second, header[:4] + header[5:], None if query else argument.strip())
         if query and header in ("*IDN", "*OPC", "SYST:ERR"):
             identity = _WITHOUT_WAVEFORMS if basic else _IDENTITIES[state.make]
             return state.next_error() if header == "SYST:ERR" else "1" if header == "*OPC" else identity
@@ -129,6 +142,8 @@ class GeneratorEmulator:
             state.waveforms.clear()
         elif state.make == "keysight" and header == "ABOR":
             self._play(self._self_timed())
+            for gate in self._site.loop.gates[-1:]:
+                gate.count = min(gate.count, math.ceil((self._clock.now_s() - gate.start_s) / gate.period_s))
         elif header == "*CLS":
             state.errors.clear()
         elif header == "*RST":
@@ -138,6 +153,19 @@ class GeneratorEmulator:
             state.values.update(output="1", burst="0", trigger="IMM" if state.make == "keysight" else "INT")
         else:
             state.complain(-113, "Undefined header")
+        return None
+
+    def _obey_second(self, second: GeneratorState, header: str, argument: str | None) -> str | None:
+        if header in second.settings and argument is None:
+            return second.read(second.settings[header])
+        if header in second.settings and argument is not None:
+            if not (header == "SOUR:FUNC:PULS:WIDT" and "gate_ignores_width" in self._faults):
+                second.write(second.settings[header], argument)
+        elif header in _TRIGGERS[second.make] and second.values["trigger"] == "MAN":
+            chained = second.values["trigger_out"] == self.state.values["slope"]
+            self._begin(pulses=chained and self.state.values["trigger"] == "EXT")
+        else:
+            second.complain(-113, "Undefined header")
         return None
 
     def _write(self, setting: Setting, text: str) -> None:
@@ -159,22 +187,34 @@ class GeneratorEmulator:
     def _trigger(self) -> None:
         if self.state.values["trigger"] not in ("BUS", "MAN") or self.state.values["burst"] != "1":
             return self.state.complain(-211, "Trigger ignored")
-        state, now_s = self._acting(), self._clock.now_s()
+        return self._begin(gate=self.second is None or self.second.values["trigger"] == "BUS")
+
+    def _begin(self, pulses: bool = True, gate: bool = True) -> None:
+        """One trigger starts both channels at the same instant, and each then counts its own delay."""
+        state, loop = self._acting(), self._site.loop
         if self._carrier or self._self_timed() or self._faults.stop("missing_pulse"):
-            return None
+            return
+        triggered_s = self._clock.now_s() + self._latency.uniform(*_LATENCY_S)
+        if gate and self._gate:
+            gating = second_channel_gating(self.second, triggered_s) if self.second else sync_gating(state, triggered_s)
+            if gating:  # both channels keep the generator's one clock
+                loop.gates.append(replace(gating, period_s=gating.period_s / (1 + self.clock_error)))
+        if pulses:
+            self._drive(state, triggered_s + state.number("trigger_delay_s"))
+
+    def _drive(self, state: GeneratorState, start_s: float) -> None:
+        burst: Pattern | None = Pattern(state.number("frequency_hz"), state.number("cycles"), math.inf, False, 1)
+        if state.values["shape"] == "ARB":
+            burst = self._drawn()
         if "generator_endless_burst" in self._faults:
             self._endless = self.output_on
-        elif state.values["shape"] == "ARB":
-            self._play(self._drawn())
-        elif self.output_on and "open_loop" not in self._faults:
-            start_s = now_s + state.number("trigger_delay_s") + self._latency.uniform(*_LATENCY_S)
-            if start_s < self._relay_moved_s:  # it meets an open relay
-                return None
-            frequency_hz = state.number("frequency_hz") * (1 + self.clock_error)
-            burst = start_s, frequency_hz, state.number("cycles"), state.open_circuit_peak_v
-            if not self._site.injection.takes(*burst):
-                self._site.loop.drive(*burst)
-        return None
+        elif burst is None or burst.pulses > 1:
+            self._play(burst, start_s)
+        elif self.output_on and "open_loop" not in self._faults and start_s >= self._relay_moved_s:  # else it is open
+            frequency_hz, peak_v = burst.frequency_hz * (1 + self.clock_error), state.open_circuit_peak_v * burst.peak
+            sent = start_s + burst.lead_s, frequency_hz, burst.cycles, peak_v
+            if not self._site.injection.takes(*sent):
+                self._site.loop.drive(*sent)
 
     def _drawn(self) -> Pattern | None:
         state = self._acting()
@@ -215,11 +255,11 @@ class GeneratorEmulator:
                 loop.start_carrier(at_s, wanted[0] * (1 + self.clock_error), wanted[1])
             self._carrier = wanted
 
-    def _play(self, pattern: Pattern | None) -> None:
+    def _play(self, pattern: Pattern | None, start_s: float | None = None) -> None:
         self._playing = None
         self._connect()
         if pattern:
-            self._playing = self._clock.now_s() + self._latency.uniform(*_LATENCY_S), pattern
+            self._playing = start_s or self._clock.now_s() + self._latency.uniform(*_LATENCY_S), pattern
 
     def _connect(self) -> None:
         """Let the loop carry the train from its next pulse on, or no longer."""

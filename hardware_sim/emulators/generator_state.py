@@ -23,7 +23,9 @@ _COMMON = {
     "OUTP": Setting("output", "0", _SWITCH),
     "OUTP:LOAD": Setting("load_ohm", 50.0, (1.0, INFINITE)),
     "OUTP:POL": Setting("polarity", "NORM", ("NORM", "INV")),
-    "SOUR:FUNC": Setting("shape", "SIN", ("SIN", "SQU", "RAMP")),
+    "SOUR:FUNC": Setting("shape", "SIN", ("SIN", "SQU", "RAMP", "PULS")),
+    "SOUR:FUNC:PULS:PER": Setting("pulse_period_s", 1e-3, (5e-8, 1e6)),
+    "SOUR:FUNC:PULS:WIDT": Setting("pulse_width_s", 1e-4, (2e-8, 1e6)),
     "SOUR:FREQ": Setting("frequency_hz", 1000.0, (1e-6, 2e7)),
     "SOUR:VOLT": Setting("level_vpp", 0.1, (1e-3, 20.0)),
     "SOUR:VOLT:UNIT": Setting("unit", "VPP", ("VPP", "VRMS")),
@@ -41,7 +43,7 @@ MAKES = {
         "SOUR:BURS:INT:PER": Setting("period_s", 0.01, (1e-6, 8000.0)),
         "TRIG:SOUR": Setting("trigger", "IMM", ("IMM", "EXT", "TIM", "BUS")),
         "TRIG:TIM": Setting("timer_s", 1.0, (1e-6, 8000.0)),
-        "SOUR:FUNC": Setting("shape", "SIN", ("SIN", "SQU", "RAMP", "ARB")),
+        "SOUR:FUNC": Setting("shape", "SIN", ("SIN", "SQU", "RAMP", "PULS", "ARB")),
         "SOUR:FUNC:ARB": Setting("waveform", "EXP_RISE", ()),
         "SOUR:FUNC:ARB:FILT": Setting("filter", "STEP", ("NORM", "STEP", "OFF")),
         "SOUR:FUNC:ARB:SRAT": Setting("points_per_s", 40_000.0, (1e-6, 2.5e8)),
@@ -49,6 +51,10 @@ MAKES = {
         "TRIG:DEL": Setting("trigger_delay_s", 0.0, (0.0, 1000.0)),
         "SOUR:SUM:STAT": Setting("sum", "0", _SWITCH),
         "INIT:CONT": Setting("listening", "1", _SWITCH),
+        "OUTP:SYNC": Setting("sync", "1", _SWITCH),
+        "OUTP:SYNC:SOUR": Setting("sync_source", "CH1", ("CH1", "CH2")),
+        "OUTP:SYNC:MODE": Setting("sync_mode", "NORM", ("NORM", "CARR", "MARK")),
+        "OUTP:SYNC:POL": Setting("sync_polarity", "NORM", ("NORM", "INV")),
     },
     "rigol": _COMMON
     | {
@@ -59,6 +65,8 @@ MAKES = {
         "SOUR:BURS:TRIG:SOUR": Setting("trigger", "INT", ("INT", "EXT", "MAN")),
         "SOUR:BURS:IDLE": Setting("idle", "FPT", ("FPT", "TOP", "CENTER", "BOTTOM")),
         "SOUR:BURS:TDEL": Setting("trigger_delay_s", 0.0, (0.0, 100.0)),
+        "SOUR:BURS:TRIG:TRIGO": Setting("trigger_out", "0", ("POS", "NEG", "0")),
+        "SOUR:BURS:TRIG:SLOP": Setting("slope", "POS", ("POS", "NEG")),
         "SOUR:TRAC": Setting("tracking", "0", _SWITCH),
         "COUP": Setting("coupling", "0", _SWITCH),
         "SOUR:HARM": Setting("harmonics", "0", _SWITCH),
@@ -68,9 +76,9 @@ MAKES = {
 
 
 def short_header(header: str) -> str:
-    """`:SOURce1:FREQuency` as `SOUR:FREQ`. Only channel 1 is wired, so any other stays unknown."""
+    """`:SOURce1:FREQuency` as `SOUR:FREQ`. Another channel keeps its number."""
     nodes = (node.removesuffix("1") for node in header.upper().strip(":").split(":"))
-    return ":".join(_SHORT_FORM.sub(r"\1\2", node) if len(node) > 4 else node for node in nodes)
+    return ":".join(_SHORT_FORM.sub(r"\1\2", node) if len(node) > 4 and node != "TRIGO" else node for node in nodes)
 
 
 class GeneratorState:
@@ -100,14 +108,14 @@ class GeneratorState:
     def open_circuit_peak_v(self) -> float:
         """What a high-impedance amplifier sees. The source is always 50 ohm, whatever load the panel assumes."""
         peak_v = self.number("level_vpp") * (0.5 if self.values["unit"] == "VPP" else 2**0.5)
-        return peak_v / self._divider() * (-1 if self.values["polarity"] == "INV" else 1)
+        return peak_v / self.divider() * (-1 if self.values["polarity"] == "INV" else 1)
 
     @property
     def idle_v(self) -> float:
         """The DC on the amplifier between bursts."""
         first_point = math.sin(math.radians(self.number("phase_deg")))
         level = {"CENTER": 0.0, "TOP": 1.0, "BOTTOM": -1.0}.get(str(self.values.get("idle")), first_point)
-        return level * self.open_circuit_peak_v + self.number("offset_v") / self._divider()
+        return level * self.open_circuit_peak_v + self.number("offset_v") / self.divider()
 
     def store(self, argument: str) -> None:
         """Take a waveform: its name, then its values."""
@@ -162,14 +170,17 @@ class GeneratorState:
             return self.complain(-104, "Data type error")
         low, high = (float(limit) for limit in setting.allowed)
         if setting.name == "level_vpp":
-            high *= self._divider()
+            high *= self.divider()
         if not low <= value <= high:
             self.complain(-222, "Data out of range")
             value = min(max(value, low), high)
-        divider = self._divider()
+        divider = self.divider()
         self.values[setting.name] = value
         # A new load rescales the level shown, silently.
-        self.values["level_vpp"] = self.number("level_vpp") * self._divider() / divider
+        self.values["level_vpp"] = self.number("level_vpp") * self.divider() / divider
+        if self.number("pulse_width_s") >= self.number("pulse_period_s"):
+            self.values["pulse_width_s"] = self.number("pulse_period_s") / 2
+            self.complain(-221, "Settings conflict; pulse width decreased due to period")
         return self._stretch_period()
 
     def _stretch_period(self) -> None:
@@ -183,5 +194,5 @@ class GeneratorState:
             if self.make == "keysight":
                 self.complain(-221, "Settings conflict; burst period increased to fit entire burst")
 
-    def _divider(self) -> float:
+    def divider(self) -> float:
         return self.number("load_ohm") / (self.number("load_ohm") + 50)

@@ -15,6 +15,7 @@ class Pattern:
     alternating: bool
     pulses: float
     peak: float = 1.0  # of the first pulse, as a share of the level
+    lead_s: float = 0.0  # of silence, before it
 
 
 def pattern_of(values: list[float], points_per_s: float, repeats: float) -> Pattern | None:
@@ -22,6 +23,8 @@ def pattern_of(values: list[float], points_per_s: float, repeats: float) -> Patt
     wave = np.array(values)
     if len(sounding := np.flatnonzero(wave)) < 4:
         return None
+    lead = max(0, int(sounding[0]) - 1)
+    wave, sounding = np.roll(wave, -lead), sounding - lead
     bursts = np.split(sounding, np.flatnonzero(np.diff(sounding) > 2) + 1)
     first, repetition = wave[: bursts[0][-1] + 1], len(wave) // len(bursts)
     cycles = (np.count_nonzero(np.diff(np.sign(wave[bursts[0]]))) + 1) / 2
@@ -33,4 +36,5 @@ def pattern_of(values: list[float], points_per_s: float, repeats: float) -> Patt
     if ideal.size != len(wave) or np.abs(ideal.ravel() - wave).max() > 1e-3:
         return None
     frequency_hz = float(points_per_s * cycles / len(first))
-    return Pattern(frequency_hz, float(cycles), repetition / points_per_s, alternating, repeats * len(bursts), peak)
+    period_s, pulses = repetition / points_per_s, repeats * len(bursts)
+    return Pattern(frequency_hz, float(cycles), period_s, alternating, pulses, peak, lead / points_per_s)

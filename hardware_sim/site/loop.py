@@ -7,8 +7,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hardware_sim.site.bloch import Shape
+from hardware_sim.site.circuit import Circuit
 from hardware_sim.site.scene import Grid, Receiver, Volts
 from hardware_sim.site.troubles import IDEAL, Levels
 
@@ -16,6 +18,7 @@ _REMEMBERED_PULSES = 20_000
 _ENDLESS_CYCLES = 1e9
 _RING_LIFE = 22.0  # time constants, after which nothing is left of a pulse
 _BREAKTHROUGH_V_PER_A, _DISTANT_SHARE = 2e-3, 1e-3
+_SHORT_SHARE, _SHORT_RING_S = 8.0, 5e-5  # of the usual current, where only the leads resist it
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Emission:
     current_a: float
     ring_s: float = 0.0  # the loop's time constant
     mistuning_hz: float = 0.0  # the loop's resonance less `frequency_hz`
+    circuit: Circuit | None = None  # gives the current exactly, where `shape` holds only near resonance
 
     @property
     def shape(self) -> Shape:
@@ -81,11 +85,26 @@ class Repetition:
         return replace(first, start_s=first.start_s + number * self.period_s, current_a=sign * first.current_a)
 
 
+@dataclass(eq=False)
+class Gating:
+    """The transmit/receive switch holds the receiver off for `width_s`, `count` times and once every `period_s`."""
+
+    start_s: float
+    width_s: float
+    period_s: float
+    count: float
+
+    def is_closed(self, t_s: Volts) -> NDArray[np.bool_]:
+        number, into_s = np.divmod(t_s - self.start_s, self.period_s)
+        return np.asarray((number >= 0) & (number < self.count) & (into_s < self.width_s))
+
+
 class TransmitterLoop:
     """A series-tuned loop, and the `Source` of the pulse's breakthrough and ring-down.
 
     `levels` gives its time constant, which is never under the amplifier's own `rise_s`, and how far its resonance lies
-    from `tuned_for_hz`; with none it is in tune with every pulse. The breakthrough fades in `ring_s`.
+    from `tuned_for_hz`; with none it is in tune with every pulse. The breakthrough fades in `ring_s`. Setting
+    `circuit` puts a loop with capacitors in their place, which may be changed while the bench runs.
     """
 
     def __init__(
@@ -98,6 +117,8 @@ class TransmitterLoop:
     ) -> None:
         self.amps_per_volt, self.rise_s, self.ring_s = amps_per_volt, rise_s, ring_s
         self.levels, self.tuned_for_hz = levels or Levels(IDEAL), tuned_for_hz
+        self.circuit: Circuit | None = None
+        self.gates: list[Gating] = []
         self.trains: list[Repetition] = []
         self.carriers: list[Emission] = []  # endless until they are cut. The water's answer to them is not modelled
         self.relay_switches_s: deque[float] = deque(maxlen=_REMEMBERED_PULSES)  # of the generator's output
@@ -115,10 +136,17 @@ class TransmitterLoop:
         troubles, mistuning_hz = self.levels.at(start_s), 0.0
         if self.tuned_for_hz and troubles.loop_ring_s:
             mistuning_hz = self.tuned_for_hz + troubles.loop_mistuning_hz - frequency_hz
-        shape = Shape(cycles / frequency_hz, max(troubles.loop_ring_s, self.rise_s), mistuning_hz)
-        wanted_a = self.amps_per_volt * peak_v * troubles.current_share * abs(shape.admittance)
+        ring_s, share, circuit = max(troubles.loop_ring_s, self.rise_s), troubles.current_share, self.circuit
+        if troubles.loop_shorted:
+            ring_s, share, circuit, mistuning_hz = _SHORT_RING_S, _SHORT_SHARE * share, None, 0.0
+        if circuit:  # the mistuning that gives the shape this circuit's admittance
+            ring_s = circuit.ring_s
+            mistuning_hz = -(1 / circuit.admittance(frequency_hz)).imag / (2 * np.pi * ring_s)
+        shape = Shape(cycles / frequency_hz, ring_s, mistuning_hz)
+        passed_v = math.copysign(max(0.0, abs(peak_v) - troubles.dead_band_v), peak_v)
+        wanted_a = self.amps_per_volt * passed_v * share * abs(shape.admittance)
         current_a = wanted_a / (1 + abs(wanted_a) / 4000)
-        return Emission(start_s, frequency_hz, cycles, current_a, shape.ring_s, mistuning_hz)
+        return Emission(start_s, frequency_hz, cycles, current_a, ring_s, mistuning_hz, circuit)
 
     def drive(self, start_s: float, frequency_hz: float, cycles: float, peak_v: float) -> None:
         with self._lock:
@@ -156,8 +184,22 @@ class TransmitterLoop:
     def current_a(self, grid: Grid) -> Volts:
         current_a = np.zeros(grid.count)
         for pulse in self._audible(grid):
-            _add_carrier(current_a, grid, pulse, pulse.shape, 1.0)
+            if pulse.circuit:
+                during = grid.between(pulse.start_s, pulse.end_s + _RING_LIFE * pulse.ring_s)
+                age_s, length_s = grid.t_s[during] - pulse.start_s, pulse.shape.length_s
+                current_a[during] += pulse.current_a * pulse.circuit.current(age_s, pulse.frequency_hz, length_s)
+            else:
+                _add_carrier(current_a, grid, pulse, pulse.shape, 1.0)
         return current_a
+
+    def is_gated(self, t_s: Volts) -> NDArray[np.bool_]:
+        """Whether the switch holds the receiver off at each of these rising times."""
+        gated = np.zeros(len(t_s), bool)
+        for gate in reversed(self.gates):
+            if not len(t_s) or gate.start_s + gate.count * gate.period_s < t_s[0]:
+                break
+            gated |= gate.is_closed(t_s)
+        return gated
 
     def render(self, grid: Grid, receivers: Sequence[Receiver]) -> Volts:
         """The drive breaks through while it lasts, and a little of the current leaks in for as long as it rings."""
@@ -169,7 +211,7 @@ class TransmitterLoop:
 
     def _audible(self, grid: Grid) -> list[Emission]:
         slowest_s = max(self.rise_s, self.ring_s, self.levels.usual.loop_ring_s, self.levels.severe.loop_ring_s)
-        since_s = grid.start_s - _RING_LIFE * slowest_s
+        since_s = grid.start_s - _RING_LIFE * max(slowest_s, self.circuit.ring_s if self.circuit else 0.0)
         return self.pulses(since_s, grid.stop_s) + [carrier for carrier in self.carriers if carrier.end_s > since_s]
 
 

@@ -54,6 +54,8 @@ class Site:
         volts = self.water.render(grid, receivers) + self.loop.render(grid, receivers)
         for source in (self.driven_water, *self.noise, *self._troubles, *self.disturbances):
             volts += source.render(grid, receivers)
+        if self.loop.gates:
+            volts[np.outer([receiver.coincident for receiver in receivers], self.loop.is_gated(grid.t_s))] = 0.0
         return volts
 
     def received_volts(self, grid: Grid, receivers: Sequence[Receiver]) -> Volts:

@@ -34,6 +34,8 @@ class Troubles:
     drive_v: float = 3e-8
     drive_offset_hz: float = 170.0  # from the surface field's Larmor frequency
     drive_wander_hz: float = 3.0
+    loop_shorted: bool = False
+    dead_band_v: float = 0.0  # of the generator's peak, which the amplifier does not pass
 
 
 ORDINARY = Troubles()
@@ -70,12 +72,22 @@ SEVERE = Troubles(
     drive_v=3e-7,
     drive_offset_hz=25.0,
     drive_wander_hz=6.0,
+    loop_shorted=True,
+    dead_band_v=0.08,
 )
 
 # The levels that each fault raises, and what it does at the levels of SEVERE.
 _FAULTS = {
     "loop_ringing": (("loop_ring_s", "ring_v_per_a"), "The loop's Q is high: it rises and rings down in 4 ms."),
     "loop_mistuned": (("loop_mistuning_hz",), "The loop is tuned 120 Hz high, so it takes less current."),
+    "shorted_loop": (
+        ("loop_shorted",),
+        "The leads touch before the loop: 8 times the current flows, at any frequency.",
+    ),
+    "amplifier_dead_band": (
+        ("dead_band_v",),
+        "The amplifier loses 80 mV of its drive, so weak pulses understate its gain.",
+    ),
     "weak_transmitter": (("current_share",), "The amplifier drives 30 % of the current that is asked for."),
     "receiver_narrow": (("receiver_q", "receiver_mistuning"), "The receiver has a Q of 10, and is tuned 4 % high."),
     "receiver_off_nominal": (

@@ -9,6 +9,7 @@ from typing_extensions import TypedDict
 
 from spinwell.documents.calibration import Calibration
 from spinwell.documents.checks import LostSamples
+from spinwell.documents.loop_tuning import KeptTuning
 from spinwell.documents.status import Alarm, Outcome
 
 D = TypeVar("D")
@@ -127,6 +128,26 @@ class ClockEntry(TypedDict):
     time_error_s: float | None
 
 
+class ShortfallEntry(TypedDict):
+    """A pulse or train whose level could not be raised to give the current that was asked for."""
+
+    asked_a: float
+    current_a: float
+    pulse_length_s: float
+    held_by: str
+
+
+class ProbeEntry(TypedDict):
+    """A weak pulse that measures the loop. The last three are null if it did not show."""
+
+    frequency_hz: float
+    pulse_length_s: float
+    drive_v: float
+    start_sample: int | None
+    current_a: float | None
+    current_sd_a: float | None
+
+
 class QuietStretch(TypedDict):
     """Every kind of run marks the noise that it records with these two keys."""
 
@@ -146,6 +167,9 @@ FIELD = EntryKind("field", FieldEntry)
 POSITION = EntryKind("position", PositionEntry)
 RANGE = EntryKind("range", RangeEntry)
 CLOCK = EntryKind("clock", ClockEntry)
+LOOP_TUNING = EntryKind("loop_tuning", KeptTuning)
+PROBE = EntryKind("probe", ProbeEntry)
+SHORTFALL = EntryKind("shortfall", ShortfallEntry)
 COMMON_ENTRIES: tuple[EntryKind[Any], ...] = (
     HEADER,
     BEGIN,
@@ -159,4 +183,7 @@ COMMON_ENTRIES: tuple[EntryKind[Any], ...] = (
     POSITION,
     RANGE,
     CLOCK,
+    LOOP_TUNING,
+    PROBE,
+    SHORTFALL,
 )

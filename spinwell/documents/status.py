@@ -5,6 +5,7 @@ from typing import Any, Literal, NotRequired
 from typing_extensions import TypedDict
 
 from spinwell.documents.calibration import CalibrationStatus
+from spinwell.documents.loop_tuning import KeptTuning
 
 Outcome = Literal["complete", "aborted", "failed", "interrupted"]
 State = Literal["idle", "running", "pausing", "paused", "suspended", "stopping", "restarting"]
@@ -55,6 +56,7 @@ class Status(TypedDict):
     stopped: bool
     queue: list[QueuedRun]
     queue_held: bool
+    loop_tuning: NotRequired[KeptTuning | None]
     time: float
 
 

@@ -24,6 +24,7 @@ from spinwell.documents.journal import (
 from spinwell.jsonable import Document
 from spinwell.kinds import find_kind
 from spinwell.kinds.calibrated import with_calibration
+from spinwell.kinds.shortfalls import Shortfalls
 from spinwell.kinds.tuning import Tuning
 from spinwell.results.result import Result
 from spinwell.results.sounding import SoundingResult
@@ -77,7 +78,8 @@ class Follower:
             edited = True
         for entry in entries:
             if entry.number not in self.edits.rejected and entry.kind != EDIT:
-                changes += self.analysis.take(entry) | self._tuning.take(entry) | self._takes_fate(entry)
+                takers = (self.analysis.take, self._tuning.take, self._shortfalls.take, self._takes_fate)
+                changes += max(take(entry) for take in takers)
             self._started_utc = self._started_utc or entry.time_utc
             self._first_fix = self._first_fix or entry.of(POSITION)
             self.entries_read = entry.number
@@ -98,7 +100,7 @@ class Follower:
         if isinstance(result, SoundingResult):
             result = result.at(self.site)
         document = with_warnings(self._tuning.amended(result.document, self.edits.site), self.edits.cautions())
-        return result.stating(with_findings(document, self._fate.values()))
+        return result.stating(with_findings(document, [*self._shortfalls.findings(), *self._fate.values()]))
 
     def view(self) -> Document:
         """The analysis's curves, and those of a search that is under way."""
@@ -121,6 +123,7 @@ class Follower:
         self.settings = Settings(**self.edits.processing | self._overrides)
         self.analysis = find_kind(self.run.header["mode"]).analysis(self.run, self.settings)
         self._tuning = Tuning(self.run, self.settings)
+        self._shortfalls = Shortfalls()
         self.entries_read = 0
         self.ended = False
         self._fate: dict[str, Finding] = {}  # by code

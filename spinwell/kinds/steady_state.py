@@ -95,7 +95,7 @@ class SteadyAnalysis(Analysis):
         train = self._trains.get(begun["train"])
         windows = train["windows"] if train and train["first_sample"] == begun["first_sample"] else []
         return {
-            "label": f"Train {begun['train'] + 1}, {begun['current_a']:.3g} A",
+            "label": f"Train {begun['train'] + 1}, {begun['current_a']:.3g} A asked for",
             "noise_nv": max((window["sd_nv"] for window in windows), default=None),
         }
 

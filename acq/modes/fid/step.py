@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from acq.rig import Rig
-from acq.rig.limits import transmitter_limits
-from acq.station.station import LEAST_CURRENT_SHARE, MeasuredPulse, Station
+from acq.rig.limits import check_gate, transmitter_limits
+from acq.station.monitor import LEAST_CURRENT_SHARE, MeasuredPulse
+from acq.station.station import Station
 from acq.steps.basic import ReadLarmor, Step
 from acq.steps.firing import Firing
 from acq.steps.ranging import await_ranges, review_ranges
@@ -16,6 +17,8 @@ from spinwell.kinds.fid import DECAY, DecayEntry
 
 _NOISE_GUARD_S = 0.005  # between the noise record and the pulse's measured start
 _MAX_LOST_FRACTION = 0.2
+_MOST_REPEATS = 2  # of a pulse whose current is not what was expected
+_RISE_S = 0.005  # about a pulse, so that its peak is not at an edge
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class RecordDecay(Step):
 
     purpose: ClassVar[str] = "decays"
     least_current_share: ClassVar[float] = LEAST_CURRENT_SHARE
+    is_stacked: ClassVar[bool] = True  # with others of its moment, which it must then have
 
     @property
     def duration_s(self) -> float:
@@ -61,11 +65,21 @@ class RecordDecay(Step):
     def perform(self, station: Station) -> None:
         field, lead_in_s = station.hardware.field, self.noise_s + 2 * _NOISE_GUARD_S
         await_ranges(station)
-        station.wait_to_arm(self.recovery_s, lead_in_s)  # first, so that the field is read as late as can be
-        shift_hz = field.shift_hz() if field else 0.0
-        burst = self._retuned(station.rig, shift_hz)
-        with station.pulsed(burst, self.recovery_s, lead_in_s, self.least_current_share) as pulse:
-            self._store(station, self._record(station, burst, pulse, shift_hz))
+        for repeats_left in range(_MOST_REPEATS if self.is_stacked else 0, -1, -1):
+            station.wait_to_arm(self.recovery_s, lead_in_s)  # first, so that the field is read as late as can be
+            shift_hz = field.shift_hz() if field else 0.0
+            asked = self._retuned(station.rig, shift_hz)
+            level, recovery_s = station.level(asked, self.recovery_s, lead_in_s)
+            with station.pulsed(level.burst, recovery_s, lead_in_s, self.least_current_share) as pulse:
+                span, rise = (pulse.start_sample, pulse.end_sample), _RISE_S * station.sample_rate_hz
+                current_a = pulse.moment_as / asked.length_s
+                peak_a = station.peak_a(asked.frequency_hz, span[0] - rise, span[1])
+                if station.learn(level.burst, current_a, peak_a) or not repeats_left:
+                    self._store(station, self._record(station, asked, pulse, shift_hz))
+                    if self.is_stacked:
+                        station.note_shortfall(asked, level, current_a)
+                    return station.show_pulse(asked.frequency_hz, span, asked.current_a, pulse.current_a)
+        return None
 
     def _record(self, station: Station, burst: Burst, pulse: MeasuredPulse, shift_hz: float) -> DecayEntry:
         rate_hz = station.sample_rate_hz
@@ -103,6 +117,7 @@ class RecordDecay(Step):
     def _check_burst(self, rig: Rig, burst: Burst) -> None:
         limits = transmitter_limits(rig, burst.frequency_hz)
         limits.check(burst)
+        check_gate(rig, burst)
         limits.check_duty(burst.length_s, burst.length_s + self.recovery_s)
 
     def _retuned(self, rig: Rig, shift_hz: float) -> Burst:

@@ -1,5 +1,6 @@
 """The steps that listen to the noise, and that send one train and watch over it."""
 
+import math
 import time
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -7,17 +8,19 @@ from itertools import pairwise
 import numpy as np
 
 from acq.rig import Rig
-from acq.rig.limits import transmitter_limits
+from acq.rig.limits import check_gate, transmitter_limits
 from acq.station.current_watch import CURRENT_TOLERANCE
 from acq.station.interlock import GENERATOR_REMEDY
-from acq.station.station import MONITOR_CLIPPED, NO_PULSE, NeedsOperator, Station
+from acq.station.leveller import Level
+from acq.station.monitor import LEAST_CURRENT_SHARE, MONITOR_CLIPPED, NO_PULSE
+from acq.station.station import NeedsOperator, Station
 from acq.steps.basic import Step
 from acq.steps.firing import Firing
 from drivers.errors import InstrumentError, LinkError
-from drivers.roles.transmitter import Train
+from drivers.roles.transmitter import Burst, Train
 from drivers.transmitters import trains
 from drivers.transmitters.dialects import DIALECTS
-from dsp.arrays import DataError, Real
+from dsp.arrays import DataError
 from dsp.steady.noise import Noise, measure_noise
 from dsp.steady.pulses import find_train_pulses
 from spinwell.analyses.train_verdict import error_can_be_trusted
@@ -43,6 +46,12 @@ PIECE_S = 2.0  # of a train in one journal entry, and of noise in one fit
 _WATCH_S, _WATCH_REPETITIONS = 0.25, 2.5
 _FIRST_PULSE_S, _STALLED_S = 2.0, 5.0
 _LEAST_AVERAGED_S = 8.0  # before an error is trusted to end a train
+
+
+@dataclass(frozen=True)
+class _Pulse:
+    end_sample: float
+    current_a: float  # its moment over the drive's length
 
 
 @dataclass(frozen=True)
@@ -97,12 +106,19 @@ class SendTrain(Step):
         limits = transmitter_limits(rig, self.train.burst.frequency_hz)
         assert rig.transmitter
         trains.check(self.train, DIALECTS[rig.transmitter.dialect], limits)
+        check_gate(rig, self.train)
 
     def perform(self, station: Station) -> None:
+        asked = self.train.burst
+        self.check(station.rig)
+        level, rest_s = station.level(asked, self.rest_s, 2 * asked.length_s, is_own_proof=False)
+        levelled = replace(self, train=replace(self.train, burst=level.burst))
+        levelled._send(station, asked, level, rest_s)
+
+    def _send(self, station: Station, asked: Burst, level: Level, rest_s: float) -> None:
         hardware, transmitter, burst = station.hardware, station.hardware.transmitter, self.train.burst
         assert transmitter
-        self.check(station.rig)
-        station.wait_for_recovery(self.rest_s, lead_in_s=2 * burst.length_s)
+        station.wait_for_recovery(rest_s, lead_in_s=2 * burst.length_s)
         station.check_abort()
         hardware.interlock.expect(burst, self.repetition_s)
         transmitter.arm_train(self.train)
@@ -116,7 +132,7 @@ class SendTrain(Step):
             "repetition_time_s": self.repetition_s,
             "pulse_length_s": burst.length_s,
             "pulses": self.train.pulses,
-            "current_a": burst.current_a,
+            "current_a": asked.current_a,
         }
         try:
             station.journal(TRAIN, entry)
@@ -124,7 +140,7 @@ class SendTrain(Step):
             hardware.interlock.permit()
             transmitter.fire()
             with RunReader(station.run.writer.path) as run:
-                stop, ended = self._watch(station, run, first)
+                stop, ended = self._watch(station, run, first, asked, level)
         finally:
             alarm = hardware.make_safe()
             hardware.last_pulse_end = station.stream.newest + burst.length_s * station.sample_rate_hz
@@ -133,19 +149,24 @@ class SendTrain(Step):
             raise LinkError(alarm)
         station.journal(TRAIN_END, TrainEndEntry(train=entry["train"], stop_sample=stop, ended=ended), records=1)
 
-    def _watch(self, station: Station, run: RunReader, first: int) -> tuple[int, Ending]:
+    def _watch(self, station: Station, run: RunReader, first: int, asked: Burst, level: Level) -> tuple[int, Ending]:
         """Follow the train to its end, and return that sample and the reason."""
         rate_hz, period = station.sample_rate_hz, self.repetition_s * station.sample_rate_hz
         span = round(max(_WATCH_S * rate_hz, _WATCH_REPETITIONS * period))
         start = self._first_pulse(station, run, first, span)
         at, told, end, done_s = round(start), first, round(start + self.train.pulses * period), station.run.done_s
+        shown = -math.inf
         while at < end:
             at = min(at + span, end)
             station.wait_until(at, _STALLED_S)
-            if not len(self._measure(station, run, at - span, at)) and not station.stream.gaps(at - span, at):
+            found = self._measure(station, run, at - span, at)
+            if not found and not station.stream.gaps(at - span, at):
                 raise InstrumentError(
                     "the pulses stopped in mid-train; check the amplifier, the loop and its connectors"
                 )
+            if found and at - shown >= PIECE_S * rate_hz:
+                self._take_in(station, found[0], asked, level, is_first=shown < 0)
+                shown = at
             station.run.done_s = done_s + self.rest_s + (at - start) / rate_hz
             if at < end and self._is_good_enough(station, first):
                 return at, "target"
@@ -153,6 +174,15 @@ class SendTrain(Step):
                 station.journal(TRAIN_PIECE, TrainPieceEntry(train=self.described["train"], stop_sample=at))
                 told = at
         return end, "complete"
+
+    def _take_in(self, station: Station, pulse: _Pulse, asked: Burst, level: Level, is_first: bool) -> None:
+        """A train keeps its level, so what its pulses show corrects the next."""
+        frequency_hz, length = asked.frequency_hz, asked.length_s * station.sample_rate_hz
+        span = (pulse.end_sample - length, pulse.end_sample)
+        station.learn(level.burst, pulse.current_a, station.peak_a(frequency_hz, span[0] - length / 2, span[1]))
+        station.show_pulse(frequency_hz, span, asked.current_a, pulse.current_a)
+        if is_first:
+            station.note_shortfall(asked, level, pulse.current_a)
 
     def _first_pulse(self, station: Station, run: RunReader, first: int, span: int) -> float:
         """The sample at which it starts."""
@@ -163,13 +193,13 @@ class SendTrain(Step):
             station.wait_until(first + span, _STALLED_S)
             if station.stream.gaps(first, first + span):
                 raise LinkError("samples were lost as a train began; check the digitizer's cable")
-            if len(ends := self._measure(station, run, first, first + span)):
-                return float(ends[0] - self.train.burst.length_s * rate_hz)
+            if found := self._measure(station, run, first, first + span):
+                return float(found[0].end_sample - self.train.burst.length_s * rate_hz)
             first += span // 2
         raise InstrumentError(NO_PULSE)
 
-    def _measure(self, station: Station, run: RunReader, first: int, stop: int) -> Real:
-        """The ends of the pulses among these samples, which must keep to the limits."""
+    def _measure(self, station: Station, run: RunReader, first: int, stop: int) -> list[_Pulse]:
+        """The pulses among these samples, which must keep to the limits."""
         station.check_abort()  # an abort switches off at once, which must not pass for a fault
         burst, rate_hz, interlock = self.train.burst, station.sample_rate_hz, station.hardware.interlock
         limits = transmitter_limits(station.rig, burst.frequency_hz)
@@ -187,7 +217,9 @@ class SendTrain(Step):
         except DataError as error:
             raise NeedsOperator(f"{str(error).partition(';')[0]}; check the generator's front panel") from error
         interlock.check_current(float(found.current_a.max(initial=0)))
-        return first + found.end_sample[found.current_a > 0.25 * burst.current_a]
+        currents_a = found.current_a * found.length_s / burst.length_s
+        pulses = map(_Pulse, (first + found.end_sample).tolist(), currents_a.tolist())
+        return [pulse for pulse in pulses if pulse.current_a > LEAST_CURRENT_SHARE * burst.current_a]
 
     def _is_good_enough(self, station: Station, first: int) -> bool:
         """By the worker's latest word. The watch on the current must never wait for it."""

@@ -75,7 +75,8 @@ def open_range(rig: Rig, typed_hz: tuple[float, float] | None, followed_hz: floa
 def looks(rig: Rig, sought: SearchEntry, moments_as: tuple[float, float], longest_s: float) -> list[Trial]:
     """The likeliest first: three moments at the expected frequency, and then each of them outwards."""
     limits = transmitter_limits(rig, sought["expected_hz"])
-    current_a = _CURRENT_SHARE * min(limits.max_current_a, limits.amps_per_volt * limits.level_vpp[1] / 2)
+    most_a = min(limits.most_current(sought[end])[0] for end in ("lowest_hz", "highest_hz"))
+    current_a = _CURRENT_SHARE * min(most_a, limits.amps_per_volt * limits.level_vpp[1] / 2)
     longest_s = min(longest_s, limits.max_pulse_s)
 
     def shaped(place: float, most_s: float) -> Trial:

@@ -20,6 +20,7 @@ class SearchPulse(RecordDecay):
 
     purpose: ClassVar[str] = "search"
     least_current_share: ClassVar[float] = 0.01  # far from its resonance, a tuned loop rightly takes little
+    is_stacked: ClassVar[bool] = False
 
     def _store(self, station: Station, entry: DecayEntry) -> None:
         stored: SearchPulseEntry = {**entry, "trial": cast(AskedTrial, asdict(self.trial))}
