@@ -16,7 +16,7 @@ from hardware_sim.site.ground import CurveGround
 from hardware_sim.site.noise import Floor
 from hardware_sim.site.site import Site
 from spinwell.errors import StateError
-from tests.support.rigs import PATIENCE_S, engine_on, wait_for
+from tests.support.rigs import PATIENCE_S, before_a_strong_pulse, engine_on, wait_for
 
 LIMIT_S = 0.3
 FAULTS = ("generator_carrier", "generator_endless_burst", "generator_free_runs")
@@ -45,10 +45,15 @@ def quiet_bench(dialect, speed=1.0, seed=0):
 
 
 def runaway(bench, request, fault, folder):
-    """Nobody watches the run. When it has ended, it is started again, as a careless script would."""
+    """The fault begins at full current, unwatched. The run is then started again, as a careless script would."""
     loop = bench.site.loop
-    with engine_on(bench, folder) as engine:
-        bench.faults.start(fault)
+
+    def spoil():
+        if fault not in bench.faults:
+            loop.relay_switches_s.clear()
+            bench.faults.start(fault)
+
+    with engine_on(bench, folder) as engine, before_a_strong_pulse(engine, spoil):
         run = engine.start(request)
         assert run.ended.wait(PATIENCE_S)
         try:

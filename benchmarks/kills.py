@@ -32,7 +32,7 @@ from spinwell.kinds.follower import process_run
 from spinwell.store.reader import RunReader
 from spinwell.store.schema import index_of, log_of
 from spinwell.store.verify import verify
-from tests.support.rigs import PATIENCE_S, QUICK, wait_for
+from tests.support.rigs import PATIENCE_S, QUICK, wait_for, without_probes
 
 SETTINGS = QUICK | {"stacks": 6, "transmit_frequency_hz": 2126.0}
 RECORDS = sorted(itertools.product(range(2), range(6)))
@@ -256,7 +256,7 @@ class Campaign:
             return not any(self.served.data.glob("*.spinwell"))
 
         wait_for(done, "the last run")
-        pulses = self.bench.site.loop.emissions()
+        pulses = without_probes(self.bench.site.loop.emissions())
         rest_s = min(later.start_s - pulse.end_s for pulse, later in itertools.pairwise(pulses))
         self.expect(rest_s > 0.999 * SETTINGS["recovery_s"], f"two pulses were only {rest_s:.3f} s apart")
         self.expect(not self.bench.generator.ran_away, "the generator ran free")

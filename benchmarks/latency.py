@@ -14,7 +14,7 @@ import numpy as np
 
 from hardware_sim.bench import Bench
 from tests.support.browser import chromium
-from tests.support.rigs import daemon_on, wait_for
+from tests.support.rigs import daemon_on, wait_for, without_probes
 
 SETTINGS = {"moments_as": list(np.geomspace(0.2, 6, 10)), "record_s": 1.0, "noise_s": 0.1, "recovery_s": 1.15}
 # Notes when results with each count of records arrive, and when the frame after the page's own drawing begins.
@@ -60,7 +60,8 @@ def latencies_s(page, folder, records):
         wait_for(lambda: page.evaluate(f"seen[{records}]?.length === 2"))
         bench_began = time.time() - bench.clock.now_s()
         last_samples = [
-            bench_began + pulse.time_zero_s + 0.01 + SETTINGS["record_s"] for pulse in bench.site.loop.emissions()
+            bench_began + pulse.time_zero_s + 0.01 + SETTINGS["record_s"]
+            for pulse in without_probes(bench.site.loop.emissions())
         ]
     seen = {int(count): times_ms for count, times_ms in page.evaluate("seen").items()}
     # A record that was never shown alone reached the browser with the next one that was.

@@ -152,7 +152,7 @@ class Engine:
 
     def enqueue(self, request: RunRequest) -> str:
         self._check_released()
-        self._foresee(request, ())  # the loop may yet be tuned by a run that is before it
+        self.calibration.check(request, self._foresee(request, ()))  # a run before it may yet tune the loop
         return self.queue.add(request)
 
     def dequeue(self, run_id: str) -> None:

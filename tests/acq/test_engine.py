@@ -8,7 +8,7 @@ from drivers.errors import LimitError
 from hardware_sim.bench import Bench
 from spinwell.errors import InputError, StateError
 from spinwell.store.reader import RunReader
-from tests.support.rigs import PATIENCE_S, QUICK, engine_on, run_to_end, wait_for
+from tests.support.rigs import PATIENCE_S, QUICK, before_a_strong_pulse, engine_on, run_to_end, wait_for, without_probes
 
 LONG = RunRequest(settings=QUICK | {"stacks": 500})
 
@@ -85,9 +85,9 @@ def test_an_impossible_run_is_refused_before_anything_fires(rig, tmp_path, setti
 
 def test_more_current_than_the_limit_ends_the_run(rig):
     bench, engine = rig
-    bench.site.loop.amps_per_volt *= 1.3
-    run = run_to_end(engine, QUICK | {"moments_as": [7.6]})
-    assert (run.outcome, bench.site.loop.emitted) == ("failed", 1)
+    with before_a_strong_pulse(engine, lambda: setattr(bench.site.loop, "amps_per_volt", 1.3 * 19.3)):
+        run = run_to_end(engine, QUICK | {"moments_as": [7.6]})
+    assert (run.outcome, len(without_probes(bench.site.loop.emissions(), 2.5))) == ("failed", 1)
     assert "amps_per_volt" in run.reason
 
 

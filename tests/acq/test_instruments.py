@@ -42,7 +42,7 @@ def test_the_pulses_follow_a_drifting_field_and_the_stack_stays_coherent(tmp_pat
         offsets_hz = [site.field.larmor_hz(pulse.end_s) - pulse.frequency_hz for pulse in pulses]
         shifts_hz = [decay["larmor_shift_hz"] for decay in entries(run, "decay")]
         found[follow] = np.ptp(offsets_hz), np.ptp(shifts_hz), document("process", run.writer.path)
-    ((amplitude_v, t2star_s),) = site.ground.decays(pulses[0].moment_as, Receiver())
+    ((amplitude_v, t2star_s),) = site.ground.decays(pulses[-1].moment_as, Receiver())
     (spread_hz, shift_hz, followed), (fixed_spread_hz, no_shift_hz, fixed) = found["auto"], found["off"]
     (moment,) = followed["moments"]
     assert (spread_hz < fixed_spread_hz / 4, shift_hz > 2.5, no_shift_hz) == (True, True, 0)
@@ -151,7 +151,7 @@ def test_references_on_another_box_cancel_shared_noise_through_a_dropout(tmp_pat
         bench.boxes[1].drop_out(5)
         assert run.ended.wait(PATIENCE_S)
     assert (run.outcome, run.records_stored, entries(run, "gap")) == ("complete", 6, [])
-    pulse = site.loop.emissions()[0]
+    pulse = site.loop.emissions()[-1]
     ((amplitude_v, _),) = site.water.after(pulse, Receiver())
     amplitude_v *= site.receiver_response(pulse.frequency_hz)
     (moment,) = document("process", run.writer.path)["moments"]

@@ -42,7 +42,7 @@ def test_a_runaway_is_switched_off_named_and_never_sent_again(tmp_path, dialect,
         found = runaway(bench, REQUESTS[kind], fault, tmp_path)
         assert (found.times_sent, found.starts_again, bench.generator.output_on) == (1, False, False)
     assert (found.alarm["level"], said in found.alarm["message"], said in found.reason) == ("critical", True, True)
-    assert float(found.reason.partition(" A flowed")[0]) == pytest.approx(131, rel=0.08)  # the bench sags from 140 A
+    assert float(found.reason.partition(" A flowed")[0]) == pytest.approx(140, rel=0.08)
     (path,) = tmp_path.glob("*.spinwell")
     with RunReader(path) as run:
         assert "stray_current" in [entry.data["id"] for entry in run.entries("alarm")]
@@ -106,7 +106,7 @@ def test_an_armed_output_goes_off_when_the_monitor_falls_silent(tmp_path):
 
 @pytest.mark.parametrize("dialect", ["keysight", "rigol"])
 def test_the_output_relay_never_moves_in_a_record_or_its_noise(tmp_path, dialect):
-    tight = QUICK | {"moments_as": [1.0], "stacks": 4, "record_s": 0.6, "noise_s": 0.5, "recovery_s": 1.11}
+    tight = QUICK | {"moments_as": [0.5], "stacks": 4, "record_s": 0.6, "noise_s": 0.5, "recovery_s": 1.11}
     with bench_of(dialect) as bench, engine_on(bench, tmp_path) as engine:
         run = run_to_end(engine, tight)
     switches_s = np.array(bench.site.loop.relay_switches_s)

@@ -18,7 +18,7 @@ from hardware_sim.site.noise import Broadband, Mains
 from spinwell.errors import InputError
 from spinwell.kinds.follower import process_run
 from tests.support.cli import document
-from tests.support.rigs import PATIENCE_S, daemon_on, ended_run, engine_on, run_to_end, wait_for
+from tests.support.rigs import PATIENCE_S, before_a_strong_pulse, daemon_on, ended_run, engine_on, run_to_end, wait_for
 from tests.support.steady_sites import measured_nv, site_at, true_windows_nv
 
 MODE = "steady_state"
@@ -56,7 +56,7 @@ def test_networked_boxes_record_a_train_and_their_references_clean_it(tmp_path):
     (train,) = process_run(run.writer.path)["trains"]
     error_nv = measured_nv(train["windows"]) - true_windows_nv(site, site.loop.trains[0], train["windows"])
     assert (np.abs(error_nv) < 5 * np.array([window["sd_nv"] for window in train["windows"]])).all()
-    assert (train["pulses"], train["reference_db"] > 3) == (site.loop.emitted, True)
+    assert (train["pulses"], train["reference_db"] > 3) == (site.loop.trains[0].count, True)
 
 
 def test_the_planned_train_has_ten_times_the_snr_with_harmonic_removal_off(tmp_path):
@@ -100,6 +100,7 @@ def test_an_abort_stops_the_train_and_the_run_is_continued_where_it_left_off(tmp
         transmitter.fire = abort_the_second
         run = run_to_end(engine, ONE | {"currents_a": [20, 40], "train_s": 4}, MODE)
         assert (run.outcome, run.records_stored, bench.generator.output_on) == ("aborted", 1, False)
+        transmitter.fire = fire
         again = engine.take_up(run.id)
         assert again.ended.wait(PATIENCE_S)
     results = process_run(run.writer.path)
@@ -112,13 +113,14 @@ def test_a_fault_in_the_current_switches_the_train_off(tmp_path, fault):
     with Bench(site_at(2125), 30) as bench, engine_on(bench, tmp_path) as engine:
         if fault == "open_loop":
             bench.faults.start(fault)
-        bench.site.loop.amps_per_volt *= 1.3 if fault == "too_strong" else 1
-        run = start(engine, train_s=3000, currents_a=[190])
-        if fault == "breaks":
-            wait_for(lambda: bench.site.loop.emitted > 10)
-            bench.faults.start("open_loop")
-            bench.site.loop.cut()
-        wait_for(lambda: run.outcome or run.state == "paused")
+        gain = 19.3 * (1.3 if fault == "too_strong" else 1)
+        with before_a_strong_pulse(engine, lambda: setattr(bench.site.loop, "amps_per_volt", gain)):
+            run = start(engine, train_s=3000, currents_a=[190])
+            if fault == "breaks":
+                wait_for(lambda: bench.site.loop.emitted > 10)
+                bench.faults.start("open_loop")
+                bench.site.loop.cut()
+            wait_for(lambda: run.outcome or run.state == "paused")
         assert not bench.generator.output_on
         assert "amps_per_volt" in run.reason if fault == "too_strong" else run.state == "paused"
 

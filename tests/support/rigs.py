@@ -87,6 +87,27 @@ def _check_last_journal(engine):
             check_journal(engine.run.writer.path)
 
 
+def without_probes(pulses, weakest_as=0.07):
+    return [pulse for pulse in pulses if pulse.moment_as > weakest_as]
+
+
+@contextlib.contextmanager
+def before_a_strong_pulse(engine, spoil):
+    """Calls `spoil` as each pulse or train of over 100 A is armed, and so after the probes have found all well."""
+    interlock = engine._hardware.interlock
+
+    def expect(burst, *train):
+        if burst.current_a > 100:
+            spoil()
+        type(interlock).expect(interlock, burst, *train)
+
+    interlock.expect = expect
+    try:
+        yield
+    finally:
+        del interlock.expect
+
+
 def run_to_end(engine, settings, mode="fid", **request):
     run = engine.start(RunRequest(mode=mode, settings=settings, **request))
     assert run.ended.wait(PATIENCE_S)

@@ -8,7 +8,8 @@ import numpy as np
 
 from acq.rig import Rig
 from acq.rig.limits import transmitter_limits
-from acq.station.station import LEAST_CURRENT_SHARE, MONITOR_CLIPPED, NO_PULSE, Station
+from acq.station.monitor import LEAST_CURRENT_SHARE, MONITOR_CLIPPED, NO_PULSE
+from acq.station.station import Station
 from acq.steps.basic import Step
 from acq.steps.firing import Firing
 from acq.steps.ranging import await_ranges
