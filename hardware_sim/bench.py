@@ -60,6 +60,10 @@ class BaseBench:
         self.rig["position"] = {"model": "nmea", "port": gps.port}
         return gps
 
+    def obey(self, line: str) -> str:
+        """Answer a line that is typed at the running bench."""
+        return self.faults.obey(line)
+
     def rig_toml(self) -> str:
         return _toml(self.rig, "")
 

@@ -70,7 +70,8 @@ class Limits:
         if not self.level_vpp[0] <= (level_vpp := self.level_of_vpp(burst)) <= self.level_vpp[1]:
             raise LimitError(
                 f"{burst.current_a:.4g} A needs {level_vpp:.3g} Vpp, outside the generator's "
-                f"{self.level_vpp[0]:g} to {self.level_vpp[1]:g} Vpp; change the amplifier's gain"
+                f"{self.level_vpp[0]:g} to {self.level_vpp[1]:g} Vpp; change the amplifier's gain, "
+                "or tune the loop if amps_per_volt may be wrong"
             )
 
     def check_duty(self, pulse_s: float, period_s: float) -> None:

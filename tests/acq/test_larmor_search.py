@@ -28,7 +28,6 @@ from tests.support.rigs import (
     misread_field,
     run_to_end,
     wait_for,
-    without_probes,
 )
 
 TIMING = {"record_s": 0.5, "noise_s": 0.2, "recovery_s": 0.8}
@@ -67,7 +66,9 @@ def test_a_sounding_ends_on_resonance_though_the_magnetometer_is_out(tmp_path, e
     # Its pulses are stored, but are not records.
     with contextlib.closing(Follower(run.writer.path)) as follower:
         assert (
-            len(follower.run.entries("search_pulse")) == search["pulses"] == len(without_probes(site.loop.pulses())) - 2
+            len(follower.run.entries("search_pulse"))
+            == search["pulses"]
+            == site.loop.emitted - 2 - len(follower.run.entries("probe"))
         )
         assert sum(bool(follower.analysis.describe(entry)) for entry in follower.run.entries()) == 2
     assert run.records_stored == sum(moment["stacks"] for moment in document["moments"]) == 2
@@ -79,13 +80,13 @@ def test_it_is_paused_aborted_and_continued_in_mid_search_and_then_follows_the_d
     site = Site(2, field=replace(misread_field(-600), drift_nt_per_s=0.3))
     with Bench(site, SPEED) as bench, engine_on(bench, tmp_path) as engine:
         run = engine.start(RunRequest(settings=SEEKING))
-        wait_for(lambda: without_probes(site.loop.pulses()))
+        wait_for(lambda: process_run(run.writer.path).get("larmor_search", {}).get("pulses"))
+        fired = site.loop.emitted
         engine.pause(run.id)  # it is waiting for the worker
         with analysing(engine):
             wait_for(lambda: run.state == "paused")
             engine.abort(run.id)
-            assert (len(without_probes(site.loop.pulses())), run.records_stored) == (1, 0)
-            assert not bench.generator.output_on
+            assert (site.loop.emitted, run.records_stored, bench.generator.output_on) == (fired, 0, False)
             assert process_run(run.writer.path)["larmor_search"]["outcome"] == "interrupted"
             run = engine.take_up(run.id)
             wait_for(lambda: run.records_stored)

@@ -82,7 +82,7 @@ def sim(
             signal.signal(signal.SIGTTIN, signal.SIG_IGN)
         with contextlib.suppress(OSError):
             for line in sys.stdin or ():
-                print(bench.faults.obey(line), flush=True)
+                print(bench.obey(line), flush=True)
         while True:
             time.sleep(0.5)
 

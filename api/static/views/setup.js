@@ -1,7 +1,7 @@
 // #new sets up a run; #new/ID starts from a past run's settings.
 import { live } from "../feed.js";
 import { form, requestForm } from "../form.js";
-import { api, attempt, card, duration, el, field, sentence } from "../kit.js";
+import { api, attempt, card, duration, el, field, sentence, when } from "../kit.js";
 import { planPreview } from "../steady_plan.js";
 
 const CHECK_AFTER_MS = 400;
@@ -15,6 +15,18 @@ export const changeDraftSite = (changes) => { draft.site = { ...draft.site, ...c
 const hintForSite = (gps) => (gps
   ? `The water profile needs the loop. Position, inclination and declination come from the GPS unless you type them. GPS: ${gps.detail}.`
   : "The water profile needs the loop, and the field's inclination or the position. The measurement does not.");
+
+/** The dead time that the loop's tuning measured, for a form that has one. */
+function deadTimeOffer(node) {
+  const [input, tuning] = [node.querySelector("[name=dead_time_s]"), live.status?.loop_tuning];
+  if (!input || !tuning) return "";
+  const take = () => {
+    input.value = tuning.dead_time_s;
+    input.dispatchEvent(new Event("input", { bubbles: true }));
+  };
+  const text = `Tuning on ${when(tuning.time_utc)} measured a dead time of ${Math.round(1e3 * tuning.dead_time_s)} ms.`;
+  return el("p", { id: "dead-time-offer", className: "row" }, text, el("button", { onclick: take }, "Use it"));
+}
 
 export default async function setUp({ top, argument: pastId, signal }) {
   const modes = await api("/modes");
@@ -71,7 +83,7 @@ export default async function setUp({ top, argument: pastId, signal }) {
   function choose(mode) {
     draft.mode = mode.name;
     settings = form(mode.settings, settingsByMode[mode.name]);
-    settingsBox.replaceChildren(settings.node);
+    settingsBox.replaceChildren(settings.node, deadTimeOffer(settings.node));
     about.textContent = mode.settings.description?.split("\n\n")[0] ?? "";
     for (const button of choices) button.ariaPressed = `${button.value === mode.name}`;
     check();
