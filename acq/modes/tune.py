@@ -157,4 +157,4 @@ def _check_capacitors(settings: TuneSettings, rig: Rig) -> None:
         raise InputError("the rig limits a voltage, which depends on the capacitors; give those in use")
 
 
-MODE = Mode("tune", "Tune", TuneSettings, tune)
+MODE = Mode("tune", "Tune", TuneSettings, tune, uses_calibration=False)  # it measures no water
