@@ -168,7 +168,8 @@ class Daemon:
         for child in self.children.values():
             child.pipe.close()
         for child in self.children.values():
-            child.end(_STOP_TIMEOUT_S)
+            # Only acquisition can hold anything before it is ready. The others need not finish loading.
+            child.end(_STOP_TIMEOUT_S if child.ready or child.name == "acquisition" else 0.0)
             gave_up_at_start = child.failure and not child.ready and not child.restarts  # it has said why
             if child.name == "acquisition" and child.process.exitcode and not gave_up_at_start:
                 self._stand_in.make_safe()

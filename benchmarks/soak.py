@@ -111,7 +111,8 @@ def _sounding(served, bench, day, tally, chance):
     served.post("/runs", settings=settings | {"record_s": 0.5, "transmit_frequency_hz": 2126.0})
     due_s, measured_at, stored = bench.clock.now_s() + chance.uniform(0, day.dropout_every_s), 0.0, 0
     while (status := served.status())["state"] not in ("idle", "paused"):
-        if (now_s := bench.clock.now_s()) > due_s and status["run"]["records_stored"] > stored:
+        # None begins in the last record: a gap that the run's end cuts short has no end to check.
+        if (now_s := bench.clock.now_s()) > due_s and stored < status["run"]["records_stored"] <= 2 * stacks - 2:
             long = len(tally.dropouts) % day.long_every == day.long_every - 1
             box, length_s = chance.randrange(4), day.buffer_s * (1.15 if long else chance.uniform(0.05, 0.6))
             bench.boxes[box].drop_out(length_s)

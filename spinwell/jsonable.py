@@ -18,6 +18,10 @@ def plain(value: T) -> T:
 
 
 def _plain(value: Any) -> Any:
+    if type(value) is float:  # most values are, so they skip the other questions
+        return value if math.isfinite(value) else None
+    if isinstance(value, np.ndarray) and value.dtype == float and np.isfinite(value).all():
+        return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float):

@@ -1,11 +1,16 @@
+import gc
 import os
+import sys
+from unittest import mock
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads: tests run side by side
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every process that a test starts compiles our source again
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.browser import chromium, find_chromium
+from tests.support.forking import preloaded_context
 from tests.support.paths import SHARED
 
 settings.register_profile(
@@ -18,12 +23,22 @@ def pytest_addoption(parser):
     parser.addoption("--fail-on-skip", action="store_true", help="a skipped test fails, as it must in CI")
 
 
+def pytest_collection_finish():
+    gc.freeze()  # the modules stay to the end, so no collection need search them
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
     if report.skipped and item.config.getoption("--fail-on-skip"):
         report.outcome, report.longrepr = "failed", f"skipped, which CI does not allow: {report.longrepr}"
     return report
+
+
+@pytest.fixture(scope="session", autouse=sys.platform == "linux")  # elsewhere forking is absent or unsafe
+def quick_daemons():
+    with mock.patch("api.supervision.child._context", preloaded_context):
+        yield
 
 
 @pytest.fixture(scope="session")

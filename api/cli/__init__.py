@@ -1,9 +1,10 @@
 """The `spinwell` command."""
 
+import functools
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import typer
 
@@ -40,6 +41,12 @@ def build() -> typer.Typer:
     return app
 
 
+@functools.cache
+def _parser() -> Callable[..., int | None]:
+    """Kept for a program that calls `main` again, since making it takes longer than most commands do."""
+    return typer.main.get_command(build())
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Bad input ends in one line on standard error and status 2."""
     # Our matrices are small: starting a pool of BLAS threads costs more than it saves.
@@ -48,7 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # On Windows a pipe or a file has a code page, which a name may lie beyond.
         sys.stdout.reconfigure(errors="replace")
     try:
-        return int(build()(arguments, prog_name="spinwell", standalone_mode=False) or 0)
+        return int(_parser()(arguments, prog_name="spinwell", standalone_mode=False) or 0)
     except typer.Abort:
         return 130
     except Exception as error:

@@ -5,6 +5,7 @@ import dataclasses
 import logging
 import multiprocessing
 import time
+from multiprocessing.context import SpawnContext
 
 from acq.lifeline import BEAT, BUSY, READY, Serve, Setup, run_child
 
@@ -13,6 +14,10 @@ START_TIMEOUT_S = 120.0
 BUSY_LIMIT_S = 120.0  # of computing without a beat, which may be an endless loop
 _GRUDGE_S = 3600.0
 _SETTLED_S, _LONGEST_DELAY_S = 30.0, 10.0
+
+
+def _context() -> SpawnContext:
+    return multiprocessing.get_context("spawn")  # the one method that every system has
 
 
 class Child:
@@ -81,7 +86,7 @@ class Child:
         self.process.join()
 
     def _spawn(self, setup: Setup) -> None:
-        spawn = multiprocessing.get_context("spawn")
+        spawn = _context()
         ours, theirs = spawn.Pipe()
         with theirs:
             process = spawn.Process(target=run_child, args=(self._serve, setup, theirs), name=self.name)

@@ -1,6 +1,7 @@
 """Loops and the ground under them. Axes are north, east and down; phasors go as exp(+i omega t)."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from dsp.arrays import Real
 
 Shape = Literal["circle", "square", "eight", "square-eight"]
+_gauss_points = cache(np.polynomial.legendre.leggauss)  # a kernel asks for the same ones hundreds of times
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Lobe:
             angle_rad = (np.arange(4 * per_quarter) + 0.5) * np.pi / (2 * per_quarter)
             normals = np.array([np.cos(angle_rad), np.sin(angle_rad)])
             return self.half_m * normals, normals, np.full(len(angle_rad), np.pi * self.half_m / (2 * per_quarter))
-        along, weights = np.polynomial.legendre.leggauss(per_quarter)
+        along, weights = _gauss_points(per_quarter)
         sides_rad = self.azimuth_rad + np.pi / 2 * np.arange(4)
         points = np.hstack([turned(np.ones_like(along), along, side_rad) for side_rad in sides_rad])
         normals = np.repeat([np.cos(sides_rad), np.sin(sides_rad)], per_quarter, axis=1)

@@ -37,6 +37,7 @@ def hdf5_locking(path: Path) -> bool | None:
     return False if on_network(path) else None
 
 
+@functools.lru_cache(maxsize=64)
 def is_network_mount(folder: PurePath, table: str) -> bool:
     """`table` is Linux's /proc/self/mounts, or what macOS's `mount` prints."""
     types = {}

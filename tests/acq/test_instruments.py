@@ -1,5 +1,7 @@
 """Whole runs on each rig: drift, ranges, positions, and faults that end in a reconnection."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -34,10 +36,17 @@ def alarms(engine):
 def test_the_pulses_follow_a_drifting_field_and_the_stack_stays_coherent(tmp_path):
     """The field drifts by 3 Hz or more, twice the line's width. A fixed frequency leaves that to the analysis."""
     settings, found = QUICK | {"moments_as": [1.2], "stacks": 10, "record_s": 0.6, "recovery_s": 8.0}, {}
-    for follow in ("auto", "off"):
+
+    def sound(follow):
         site = quiet_site(field=EarthField(drift_nt_per_s=1.0))
         with Bench(site, speed=25) as bench, engine_on(bench, tmp_path) as engine:
             run = run_to_end(engine, settings | {"follow_field": follow})
+        return site, run
+
+    with ThreadPoolExecutor() as side_by_side:  # each mostly waits for its bench
+        soundings = {follow: side_by_side.submit(sound, follow) for follow in ("auto", "off")}
+    for follow, sounding in soundings.items():
+        site, run = sounding.result()
         pulses = site.loop.emissions()
         offsets_hz = [site.field.larmor_hz(pulse.end_s) - pulse.frequency_hz for pulse in pulses]
         shifts_hz = [decay["larmor_shift_hz"] for decay in entries(run, "decay")]
@@ -115,7 +124,13 @@ def assert_no_record_spans_an_estimated_gap(run):
         ("gps_wrong_baud", "position", "baud"),
     ],
 )
-def test_a_fault_raises_an_alarm_that_says_what_to_do_and_the_run_outlives_it(tmp_path, fault, alarm, remedy):
+def test_a_fault_raises_an_alarm_that_says_what_to_do_and_the_run_outlives_it(
+    tmp_path, monkeypatch, fault, alarm, remedy
+):
+    if fault == "gps_wrong_baud":  # these two are found by waiting, on the host's clock
+        monkeypatch.setattr("drivers.positions.nmea._GARBAGE_S", 1.0)
+    if fault == "scope_mute":
+        monkeypatch.setattr("drivers.digitizers.uncounted._SILENCE_S", 1.5)
     with Bench(quiet_site(), speed=20) as bench:
         bench.add_gps()
         bench.rig["magnetometer"]["silence_s"] = 2

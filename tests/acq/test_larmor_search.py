@@ -32,7 +32,7 @@ from tests.support.rigs import (
 
 TIMING = {"record_s": 0.5, "noise_s": 0.2, "recovery_s": 0.8}
 SEEKING = QUICK | TIMING | {"find_larmor": True}
-SPEED = 15
+SPEED = 25
 
 
 @contextlib.contextmanager

@@ -22,7 +22,7 @@ from tests.support.rigs import QUICK, daemon_on, ended_run, wait_for
 
 @pytest.fixture(scope="module")
 def bench():
-    with Bench(speed=5) as running:
+    with Bench(speed=10) as running:
         yield running
 
 

@@ -200,27 +200,32 @@ def test_an_advised_loop_goes_into_a_run_whose_site_the_gps_completes(page, rig)
 
 
 def test_a_lost_link_looks_stale_says_what_to_do_and_mends_itself(page, rig):
-    link = SimpleNamespace(up=True)
+    link = SimpleNamespace(up=True, sockets=0)
 
     def relay(browser_side):  # stays open and mute, as Wi-Fi does at the edge of its range
         def pass_on(message):
             if link.up:
                 browser_side.send(message)
 
+        link.sockets += 1
         browser_side.connect_to_server().on_message(pass_on)
 
     page.route_web_socket("**/api/v1/live", relay)
+    page.clock.install()
     page.goto(rig.url)
     expect(page.locator("#instruments")).to_be_visible()
     link.up = False
-    expect(page.locator("#state")).to_have_text("not connected")
+
+    def seconds_pass_until(condition):
+        wait_for(lambda: page.clock.fast_forward(1000) or condition())
+
+    seconds_pass_until(lambda: page.inner_text("#state") == "not connected")
     expect(page.locator("#problem")).to_contain_text("Check the Wi-Fi")
     expect(page.locator("#panels")).to_have_css("opacity", "0.4")
     page.route("**/api/v1/stop", lambda route: route.abort())
     page.click("#stop")
     expect(page.locator("#toast")).to_contain_text("NOT confirmed")
-    with page.expect_event("websocket"):
-        pass
+    seconds_pass_until(lambda tried=link.sockets: link.sockets > tried)
     link.up = True
     expect(page.locator("#panels")).to_have_css("opacity", "1")
 

@@ -62,7 +62,7 @@ def test_an_adaptive_run_stops_when_resolved_and_the_dashboard_follows_it(page, 
     ground = LayeredGround()
     site = Site(3, ground=ground, noise=[Floor(3)])
     settings = {**TIMING, "target_percent": 29, "time_limit_min": 10}
-    with Bench(site, speed=12) as bench, daemon_on(bench, tmp_path) as (daemon, http):
+    with Bench(site, speed=25) as bench, daemon_on(bench, tmp_path) as (daemon, http):
         page.goto(daemon.url)
         run_id = http.post(
             "/runs", json={"mode": "adaptive", "settings": settings, "site": ground.description()}

@@ -42,8 +42,10 @@ def with_each_modes_settings(description, modes):
 def test_no_request_crashes_hangs_or_gets_an_undocumented_answer(tmp_path):
     with Bench() as bench, daemon_on(bench, tmp_path) as (daemon, http), requests.Session() as session:
         session.trust_env = False
+        bench.clock.speed = 10
         run_id = http.post("/runs", json={"settings": QUICK}).json()["id"]
         ended_run(http)
+        bench.clock.speed = 1  # an idle bench costs least so
         real = {"run_id": run_id, "number": http.get(f"/runs/{run_id}/records").json()[0]["number"]}
         description = with_each_modes_settings(http.get(f"{daemon.url}/openapi.json").json(), http.get("/modes").json())
         statuses = Counter()

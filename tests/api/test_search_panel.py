@@ -12,12 +12,13 @@ expect.set_options(timeout=120_000)
 
 def test_the_dashboard_shows_a_soundings_search_and_a_search_of_its_own(page, tmp_path):
     site, verdict = Site(1, field=misread_field(1000)), page.locator("#verdict")
-    with Bench(site, speed=10) as bench, daemon_on(bench, tmp_path) as (daemon, http):
+    with Bench(site, speed=2) as bench, daemon_on(bench, tmp_path) as (daemon, http):
         page.goto(daemon.url)
-        settings = QUICK | {"find_larmor": True, "stacks": 1, "record_s": 0.5, "recovery_s": 5}
+        settings = QUICK | {"find_larmor": True, "stacks": 1, "record_s": 0.5, "recovery_s": 1.2}
         run_id = http.post("/runs", json={"settings": settings}).json()["id"]
         http.post(f"/runs/{run_id}/pause").raise_for_status()  # long before the search can be over
         expect(verdict).to_contain_text("Seeking the Larmor frequency")
+        bench.clock.speed = 25
         http.post(f"/runs/{run_id}/resume").raise_for_status()
         run = ended_run(http)
         results = http.get(f"/runs/{run_id}/results").json()
@@ -28,6 +29,8 @@ def test_the_dashboard_shows_a_soundings_search_and_a_search_of_its_own(page, tm
 
         page.click("#set-up")
         page.click("#modes button[value=larmor_search]")
+        for key in ("record_s", "noise_s", "recovery_s"):
+            page.fill(f"[name={key}]", str(settings[key]))
         page.click("#start")
         expect(verdict).to_contain_text("below the magnetometer's")
         expect(page.locator("#search-envelope .scatterlayer .trace").first).to_be_attached()

@@ -3,6 +3,14 @@ import os
 import shutil
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+# This list replaces Playwright's, so it repeats what keeps the browser off the network and its pages prompt.
+_FEATURES_OFF = (
+    *("AimEnabled", "DialMediaRouteProvider", "MediaRouter", "NetworkTimeServiceQuerying", "OptimizationHints"),
+    *("PreconnectToSearch", "Translate", "HttpsUpgrades", "HttpsFirstBalancedModeAutoEnable", "LensOverlay"),
+    *("PaintHolding", "DestroyProfileOnBrowserClose", "AvoidUnnecessaryBeforeUnloadCheckSync"),
+    *("WebUIOmniboxPopup", "WebUIOmniboxAimPopup", "PreloadTopChromeWebUI"),  # hidden pages: a second for each window
+)
+QUIET.append(f"--disable-features={','.join(_FEATURES_OFF)}")
 
 
 def find_chromium():

@@ -21,7 +21,7 @@ ENDLESS = QUICK | {"stacks": 1000}
 
 @pytest.fixture(scope="module")
 def day(tmp_path_factory):
-    with Bench(speed=10) as bench, daemon_on(bench, tmp_path_factory.mktemp("data")) as (daemon, _):
+    with Bench(speed=25) as bench, daemon_on(bench, tmp_path_factory.mktemp("data")) as (daemon, _):
         yield SimpleNamespace(bench=bench, url=daemon.url)
 
 
@@ -44,6 +44,7 @@ def test_a_browser_goes_from_noise_check_through_sounding_to_report(page, day, r
     typed = {"moments_as": "0.3 0.9 2 5", "stacks": "4", "record_s": "0.5", "noise_s": "0.2", "recovery_s": "1"}
     for key, text in (typed | {"loop": "square:50", "inclination_deg": "65"}).items():
         page.fill(f"[name={key}]", text)
+    page.uncheck("[name=find_larmor]")  # test_search_panel follows a search in the browser
     page.click("#start")
     expect(page.locator("#run-count")).to_contain_text("16 records")
     expect(page.locator("#state")).to_have_text("complete")
@@ -74,7 +75,10 @@ def test_the_example_surveys_find_the_water(day, rig, tmp_path):
     _, sounding = document("run", EXAMPLES / "sounding.toml", "--url", day.url)["runs"]
     assert (sounding["outcome"], sounding["records_stored"]) == ("complete", 32)
     assert sounding["verdict"].startswith("Water") and rig.open(sounding["id"]).profile()["method"] == "smooth"
-    (suite,) = document("run", EXAMPLES / "steady_state.toml", "--url", day.url, "--reports", tmp_path)["runs"]
+    # With shorter trains: choose.py sends the same suite at full length, in test_endings.
+    text = (EXAMPLES / "steady_state.toml").read_text("utf-8").replace("train_s = 20", "train_s = 6")
+    (tmp_path / "shorter.toml").write_text(text, "utf-8")
+    (suite,) = document("run", tmp_path / "shorter.toml", "--url", day.url, "--reports", tmp_path)["runs"]
     assert suite["outcome"] == "complete" and suite["verdict"].startswith("Signal in")
     report = (tmp_path / f"{suite['id']}.html").read_text(encoding="utf-8")
     assert suite["verdict"] in report and "From train 4" in report and "The spectrum of train 6" in report
