@@ -91,7 +91,7 @@ def test_a_check_and_a_soundings_noise_records_agree_with_the_site(tmp_path):
 
 def test_an_operator_maps_from_the_dashboard_and_types_what_the_gps_missed(page, tmp_path):
     expect.set_options(timeout=60_000)
-    with SurveyBench(Landscape(0), speed=8, pace_m_per_s=500) as bench, daemon_on(bench, tmp_path) as (daemon, http):
+    with SurveyBench(Landscape(0), speed=15, pace_m_per_s=500) as bench, daemon_on(bench, tmp_path) as (daemon, http):
         settings = {"duration_s": 3, "larmor_hz": LARMOR_HZ}
         run_id = http.post("/runs", json={"mode": "noise_map", "settings": settings}).json()["id"]
         page.goto(daemon.url)

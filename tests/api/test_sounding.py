@@ -56,7 +56,7 @@ def test_live_results_match_the_hidden_truth_and_the_stored_run(tmp_path, dialec
 
 
 def test_the_demo_prints_its_address_aborts_and_stops_cleanly(tmp_path):
-    command = [sys.executable, "-m", "api.cli", "demo", "--port=0", "--speed=25", f"--data={tmp_path}", "--no-browser"]
+    command = [sys.executable, "-m", "api.cli", "demo", "--port=0", "--speed=10", f"--data={tmp_path}", "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as demo:
         try:
             with httpx.Client(base_url=demo.stdout.readline().split()[-1], timeout=60, trust_env=False) as http:

@@ -6,7 +6,7 @@ import time
 
 import httpx
 
-from acq.bus import Hub, Publisher
+from acq.bus import Hub, Publisher, Subscriber
 from acq.engine.engine import Engine
 from acq.modes.request import RunRequest
 from acq.rig import Rig
@@ -20,6 +20,7 @@ from spinwell.kinds.follower import Follower
 from tests.support.definitions import check, check_journal
 
 PATIENCE_S = 120  # only a failing test waits this long, however busy the machine
+_RESTING = 3  # the speed of a fast bench while its daemon measures nothing
 QUICK = {
     "moments_as": [0.5, 2.0],
     "stacks": 2,
@@ -120,8 +121,30 @@ def daemon_on(bench, data_dir):
     with (
         Daemon(Rig(**bench.rig), data_dir, port=0) as daemon,
         httpx.Client(base_url=f"{daemon.url}/api/v1", timeout=PATIENCE_S, trust_env=False) as http,
+        _resting_between_runs(bench.clock, daemon) if bench.clock.speed > 2 * _RESTING else contextlib.nullcontext(),
     ):
         yield daemon, http
+
+
+@contextlib.contextmanager
+def _resting_between_runs(clock, daemon):
+    """Samples that nobody stores would take the processor from the report or the page that the test awaits."""
+
+    def follow():
+        with contextlib.closing(Subscriber(daemon._setup.bus, "status")) as statuses:
+            while not done.is_set():
+                for status in statuses.receive(0.1):
+                    resting = status.data["state"] == "idle" or (status.data["run"] or {}).get("prompt")
+                    clock.speed = _RESTING if resting else speed
+
+    speed, done, thread = clock.speed, threading.Event(), threading.Thread(target=follow)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+        clock.speed = speed
 
 
 def ended_run(http):
