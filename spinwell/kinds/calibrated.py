@@ -12,7 +12,10 @@ def with_calibration(document: Any, run: RunReader) -> Any:
         return document
     at_hz = _frequency_hz(document)
     applied = run.responses.applied(at_hz)
-    return with_warnings(document | {"calibration": applied} if applied else document, run.calibration_cautions(at_hz))
+    cautions = run.calibration_cautions(at_hz)
+    if at_hz and (water_hz := document.get("larmor_hz")):
+        cautions += run.responses.slope_cautions(at_hz, water_hz)
+    return with_warnings(document | {"calibration": applied} if applied else document, cautions)
 
 
 def _frequency_hz(document: Document) -> float | None:

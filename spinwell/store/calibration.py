@@ -85,6 +85,17 @@ class Responses:
                 "calibration_coarse", "warning", f"{text}; calibrate with more tones, or over a narrower band"
             )
 
+    def slope_cautions(self, applied_hz: float, water_hz: float) -> Iterator[Caution]:
+        """The gain is taken at the pulses' frequency, since the water's is not known until the records are stacked."""
+        if not (self.hold_at(applied_hz) and self.hold_at(water_hz)):
+            return
+        if abs(error := self.of_signal(water_hz).gain / self.of_signal(applied_hz).gain - 1) > COARSE:
+            off = f"{abs(error):.1%} too {'high' if error > 0 else 'low'}"
+            text = f"the receiver's gain changes between the pulses' frequency and the water's, so amplitudes are {off}"
+            yield Caution(
+                "calibration_slope", "warning", f"{text}; transmit at {water_hz:.1f} Hz, or retune the receiver"
+            )
+
     def _stated(self, calibration: Calibration, frequency_hz: float) -> AppliedResponse:
         response = self.of_signal(frequency_hz)
         return {
@@ -98,6 +109,6 @@ class Responses:
 
 
 def spelt_response(response: AppliedResponse) -> str:
-    gain = f"{response['gain_ratio']:.3f} +/- {response['gain_ratio_sd']:.3f} of the rig file's"
-    phase = f"{math.degrees(response['phase_rad']):z.1f} +/- {max(math.degrees(response['phase_sd_rad']), 0.1):.1f}"
-    return f"at {response['frequency_hz']:.0f} Hz the receiver's gain is {gain}, and its phase {phase} degrees"
+    gain = f"{response['gain_ratio']:.3f} ± {response['gain_ratio_sd']:.3f} of the rig file's"
+    phase = f"{math.degrees(response['phase_rad']):z.1f} ± {max(math.degrees(response['phase_sd_rad']), 0.1):.1f}"
+    return f"at {response['frequency_hz']:.0f} Hz the receiver's gain is {gain}, and its phase {phase}°"

@@ -21,11 +21,13 @@ from tests.support.calibrating import calibrate
 from tests.support.cli import document
 from tests.support.cli import spinwell as command
 from tests.support.definitions import check_result
-from tests.support.rigs import engine_on, run_to_end, wait_for
+from tests.support.rigs import engine_on, run_to_end
+from tests.support.steady_sites import measured_nv, true_windows_nv
 
 BAND = {"lowest_hz": 1800, "highest_hz": 2400, "tones": 4}
 SOUNDING = {"moments_as": [1.0], "stacks": 2, "record_s": 0.5, "noise_s": 0.1, "recovery_s": 1.5, "find_larmor": False}
 FILTER_ERROR = 1.3e-3  # by which the bench's sampled band-pass differs from its closed form in this band
+TRAIN = {"sequences": [{"polarity": "regular"}], "currents_a": [40], "train_s": 4, "noise_s": 0, "find_larmor": False}
 NOISE = {"duration_s": 2.0, "larmor_hz": 2125.0}
 
 
@@ -50,12 +52,13 @@ def day(tmp_path_factory):
             runs[f"{name} noise"] = run_to_end(engine, NOISE, "noise_check").writer.path
 
         measure("before")
-        emitted, run = bench.site.loop.emitted, calibrate(engine, bench, BAND)
-        assert (run.outcome, bench.site.loop.emitted) == ("complete", emitted)
+        emitted, run = bench.site.loop.emitted, calibrate(engine, bench, BAND, undo="still comes through")
+        assert (run.outcome, bench.site.loop.emitted) == ("complete", emitted + 1)  # the check, once it is rewired
         runs["calibration"] = run.writer.path
         engine.calibration.use(spinwell.process(run.writer.path).to_dict()["measured"])
         assert engine.status()["calibration"]["run_id"] == run.id
         measure("after")
+        runs["train"] = run_to_end(engine, TRAIN, "steady_state").writer.path
     return bench, runs
 
 
@@ -103,6 +106,18 @@ def test_noise_is_scaled_alike_by_every_way_to_it(day):
     assert densities[0] / densities[1] == pytest.approx(0.7, rel=0.2)  # two draws of the noise
     assert document("noise", runs["after noise"])["channels"][0]["larmor_density"] == pytest.approx(densities[1])
     assert "calibrated" in codes(document("noise", runs["after"][0]))
+
+
+def test_a_train_and_its_export_match_the_truth_at_the_loop(day, tmp_path):
+    bench, runs = day
+    sent, found = bench.site.loop.trains[-1], document("process", runs["train"])
+    check_result(found)
+    windows = found["trains"][0]["windows"]
+    true_nv = true_windows_nv(bench.site, sent, windows) / bench.site.receiver_response(sent.first.frequency_hz)
+    sd_nv = np.array([window["sd_nv"] for window in windows])
+    assert (np.abs(measured_nv(windows) - true_nv) < 5 * sd_nv).all() and (np.abs(true_nv) > 15 * sd_nv).any()
+    again = document("process", spinwell.export(runs["train"], "npz", tmp_path / "trains.npz").path)
+    assert (np.abs(measured_nv(again["trains"][0]["windows"]) - measured_nv(windows)) < sd_nv).all()
 
 
 @pytest.mark.parametrize("form", ["npz", "hdf5"])
@@ -180,7 +195,6 @@ def test_an_automatic_range_is_fitted_to_the_tone(tmp_path):
     with off_nominal() as bench:
         bench.rig["digitizer"]["ranges_v"] = ["auto", "auto"]
         with engine_on(bench, tmp_path) as engine:
-            wait_for(engine._hardware.digitizer.ranges_settled)  # on the noise, where the tone would clip
             run = calibrate(engine, bench, BAND)
             assert (run.outcome, run.reason) == ("complete", None)
 

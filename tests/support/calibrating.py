@@ -4,13 +4,13 @@ from acq.modes.request import RunRequest
 from tests.support.rigs import wait_for
 
 
-def calibrate(engine, bench, settings, wiring=("calibration_wiring",)):
-    """`wiring` is the bench's faults that stand for what the operator did. Returns the run once it has ended."""
+def calibrate(engine, bench, settings, wiring=("calibration_wiring",), undo="as they were"):
+    """`wiring` is the bench's faults that stand for what the operator did, until a prompt holds `undo`."""
     run = engine.start(RunRequest(mode="calibrate", settings=settings))
     while (prompt := wait_for(lambda: run.prompt or run.ended.is_set())) is not True:
         bench.faults.stop("outside_tone")
         for name in wiring:
-            bench.faults.start(name)
+            (bench.faults.stop if undo in prompt else bench.faults.start)(name)
         if "Set the source" in prompt:
             bench.faults.start("outside_tone")
         engine.answer(run.id, {})

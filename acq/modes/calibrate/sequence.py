@@ -8,12 +8,13 @@ from itertools import pairwise
 import numpy as np
 from pydantic import Field
 
-from acq.modes.calibrate.steps import CheckWhole, HearTone, RecordTone, SendTone, strongest_tone_v
+from acq.modes.calibrate.steps import CheckWhole, HearTone, RecordTone, SendTone, StillInjected, strongest_tone_v
 from acq.modes.listening.sequences import AwaitOrder
 from acq.modes.mode import Context
 from acq.rig import Rig
 from acq.rig.limits import sendable_band_hz
 from acq.steps.basic import Checkpoint, Plan
+from acq.steps.ranging import AutoRange
 from dsp.calibration.response import FEWEST_TONES
 from dsp.calibration.tone import SEARCHED_SHARE
 from spinwell.errors import InputError
@@ -23,6 +24,10 @@ _EARTHS_BAND_HZ = (800.0, 3000.0)
 _SENT_TONES, _HAND_SET_TONES = 12, 5
 _USUAL_SHARE = 0.5  # of the strongest tone that is safe
 _LEAST_STEP_HZ = 5.0
+_PUT_BACK = (
+    "Wire the generator, the current probe and the loops as they were. "
+    "Leave the amplifier off: one more weak tone checks that the divider is gone."
+)
 _BAND = "Leave both empty for the transmitter's whole band, or 800 to 3000 Hz"
 
 
@@ -54,10 +59,8 @@ class CalibrateSettings(Model):
 def calibrate(settings: CalibrateSettings, context: Context) -> Plan:
     """A run that is continued begins again, since the wiring may have changed."""
     rig, injected = context.rig, []
-    steps, loops = list(_tones(settings, rig)), [wired.name for wired in rig.channels if wired.role != "current"]
-    divided = (
-        f"through the {settings.divider:g}:1 divider to the preamplifier of {', '.join(loops)}, in place of the loop"
-    )
+    steps = list(_tones(settings, rig))
+    divided = f"through the {settings.divider:g}:1 divider to each preamplifier, in place of its loop"
     if rig.transmitter:
         yield AwaitOrder(
             "Switch the amplifier off. Wire the generator's output straight to the current monitor's input, "
@@ -70,10 +73,16 @@ def calibrate(settings: CalibrateSettings, context: Context) -> Plan:
             yield AwaitOrder(
                 f"{wire}Set the source to a sine of {step.frequency_hz:g} Hz and {settings.tone_mv:g} mV rms."
             )
+        if step.number == 0:
+            yield AutoRange()  # on a range that is too wide, a weak tone is a few counts
         injected.append((yield step))
     yield CheckWhole(tuple(injected))
-    back = "Wire the generator to the amplifier, and the current probe and the loops to their inputs, as they were."
-    yield AwaitOrder(back if rig.transmitter else "Take the divider off, and connect the loops again.")
+    if not isinstance(probing := steps[len(steps) // 2], SendTone):
+        yield AwaitOrder("Take the divider off, and connect the loops again.")
+        return
+    yield AwaitOrder(_PUT_BACK)
+    while (yield StillInjected(probing, injected[probing.number])):
+        yield AwaitOrder(f"The tone still comes through the divider. {_PUT_BACK}")
 
 
 def _tones(settings: CalibrateSettings, rig: Rig) -> Iterator[RecordTone]:

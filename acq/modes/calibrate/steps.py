@@ -8,7 +8,7 @@ import numpy as np
 
 from acq.rig import Rig
 from acq.rig.limits import transmitter_limits
-from acq.station.monitor import LEAST_CURRENT_SHARE, MONITOR_CLIPPED, NO_PULSE
+from acq.station.monitor import MONITOR_CLIPPED, NO_PULSE
 from acq.station.station import Station
 from acq.steps.basic import Step
 from acq.steps.firing import Firing
@@ -22,10 +22,12 @@ from spinwell.kinds.calibrate import TONE, ToneEntry
 
 # Of max_current_a: what a tone may drive through an amplifier that was left on, and may show in the monitor.
 _MOST_DRIVEN_SHARE, _MOST_SHOWN_SHARE = 0.01, 0.5
-_BURST_S, _REST_S = 0.1, 0.3
+_LEAST_SHOWN_SHARE = 0.25  # of the tone; less in the monitor is none
+_BURST_S, _SHORTEST_BURST_S, _REST_S = 0.1, 0.02, 0.3
 _SETTLING_SHARE, _END_SHARE = 0.4, 0.05  # of a burst, left out: the receiver's filter rings up, and the end is blurred
 _SETTLING_S, _HEARD_S = 0.2, 0.5  # of an outside source
 _MOST_RANGINGS = 5
+_ALIKE = 0.05  # two responses, as a share
 _HIGHEST_PER_SAMPLE_RATE = 0.45
 
 
@@ -33,7 +35,7 @@ def strongest_tone_v(rig: Rig) -> float:
     """Its peak. The amplifier may have been left on, with the probe no longer wired to the monitor."""
     assert rig.transmitter
     most_a, (monitor,) = rig.transmitter.max_current_a, rig.inputs("current")
-    driven_v = _MOST_DRIVEN_SHARE * most_a / rig.transmitter.amps_per_volt
+    driven_v = _MOST_DRIVEN_SHARE * most_a / rig.transmitter.limits.amps_per_volt
     return min(driven_v, _MOST_SHOWN_SHARE * most_a * abs(rig.channels[monitor].gain))
 
 
@@ -51,14 +53,14 @@ class RecordTone(Step):
     peak_v: float
 
     def perform(self, station: Station) -> Injected:
-        injection, rangings = _injection(station), _MOST_RANGINGS
+        rangings = _MOST_RANGINGS
         while True:
             await_ranges(station)
-            first, stop = self._record(station)
+            first, stop = self.record(station)
             if gaps := station.stream.gaps(first, stop):
                 raise LinkError(f"a tone was lost, as {gaps[-1].cause}; if it recurs, check the digitizer's cable")
             try:
-                injected = injection.judged(station.stream.samples(first, stop, injection.heard_by), *self._asked)
+                injected = self.judged(station, first, stop)
             except BadTone as bad:
                 if isinstance(bad, ToneClipped) and (rangings := rangings - 1) and _widen_ranges(station, first, stop):
                     continue
@@ -67,11 +69,11 @@ class RecordTone(Step):
             self._store(station, first, stop)
             return injected
 
-    @property
-    def _asked(self) -> tuple[float, float]:
-        return self.frequency_hz, self.peak_v
+    def judged(self, station: Station, first: int, stop: int) -> Injected:
+        injection = _injection(station)
+        return injection.judged(station.stream.samples(first, stop, injection.heard_by), self.frequency_hz, self.peak_v)
 
-    def _record(self, station: Station) -> tuple[int, int]:
+    def record(self, station: Station) -> tuple[int, int]:
         """Returns the samples in which the tone is steady, once they are stored."""
         raise NotImplementedError
 
@@ -99,7 +101,7 @@ class HearTone(RecordTone):
         if self.frequency_hz > _HIGHEST_PER_SAMPLE_RATE * rig.digitizer.sample_rate_hz:
             raise InputError(f"sample_rate_hz is too low to record {self.frequency_hz:g} Hz; lower highest_hz")
 
-    def _record(self, station: Station) -> tuple[int, int]:
+    def record(self, station: Station) -> tuple[int, int]:
         now = time.monotonic()
         while station.stream.polled_at < now:  # from then on, `newest` is later than the operator's word
             station.wait_until(station.stream.position + 1)
@@ -119,7 +121,11 @@ class SendTone(RecordTone):
         assert rig.transmitter
         cycles = math.floor(min(_BURST_S, rig.transmitter.max_pulse_s) * frequency_hz)
         return cls(
-            number, count, frequency_hz, peak_v, Burst(frequency_hz, cycles, peak_v * rig.transmitter.amps_per_volt)
+            number,
+            count,
+            frequency_hz,
+            peak_v,
+            Burst(frequency_hz, cycles, peak_v * rig.transmitter.limits.amps_per_volt, drive_v=peak_v),
         )
 
     @property
@@ -135,15 +141,19 @@ class SendTone(RecordTone):
         if self.peak_v > (most_v := strongest_tone_v(rig)):
             most_mv = math.floor(1e4 * most_v / math.sqrt(2)) / 10
             raise LimitError(f"that tone is not safe if the amplifier is left on; set tone_mv to {most_mv:g} or less")
-        if limits.drive_vpp(self.burst.current_a) < limits.level_vpp[0]:
+        if limits.level_of_vpp(self.burst) < limits.level_vpp[0]:
             raise LimitError(f"the generator cannot send under {1e3 * limits.level_vpp[0]:g} mVpp; raise tone_mv")
+        if limits.max_pulse_s < _SHORTEST_BURST_S:
+            raise LimitError(f"a receiver does not settle in a tone of max_pulse_s; allow {_SHORTEST_BURST_S:g} s")
         limits.check(self.burst)
 
-    def _record(self, station: Station) -> tuple[int, int]:
+    def record(self, station: Station) -> tuple[int, int]:
         (monitor,) = station.rig.inputs("current")
+        station.suspension.noise.overrule()  # it changes with the wiring, and each tone is judged by its own
+        station.suspension.storm.overrule()
         shown_a = self.peak_v / abs(station.rig.channels[monitor].gain)
         try:
-            pulse = station.pulse(self.burst, _REST_S, 0.0, LEAST_CURRENT_SHARE * shown_a / self.burst.current_a)
+            pulse = station.pulse(self.burst, _REST_S, 0.0, _LEAST_SHOWN_SHARE * shown_a / self.burst.current_a)
         except InstrumentError as error:  # their usual remedies are for a loop that is meant to be driven
             if str(error) == NO_PULSE:
                 raise BadTone(f"no tone showed in the current monitor's input; {NOT_WIRED}") from error
@@ -152,6 +162,33 @@ class SendTone(RecordTone):
             raise
         length = pulse.end_sample - pulse.start_sample
         return round(pulse.start_sample + _SETTLING_SHARE * length), round(pulse.end_sample - _END_SHARE * length)
+
+
+@dataclass(frozen=True)
+class StillInjected(Step):
+    """Sends a tone again, and returns whether it is heard as before. A sounding so wired would find dry ground."""
+
+    tone: SendTone
+    before: Injected | None  # None in a dry run
+
+    @property
+    def duration_s(self) -> float:
+        return self.tone.duration_s
+
+    @property
+    def firing(self) -> Firing:
+        return self.tone.firing
+
+    def check(self, rig: Rig) -> None:
+        self.tone.check(rig)
+
+    def perform(self, station: Station) -> bool:
+        assert self.before
+        try:
+            now = self.tone.judged(station, *self.tone.record(station))
+        except BadTone:
+            return False
+        return bool((np.abs(now.response / self.before.response - 1) < _ALIKE).any())
 
 
 @dataclass(frozen=True)

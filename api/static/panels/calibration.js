@@ -8,7 +8,8 @@ const button = (id, label, action, className = "") => el("button", { id, classNa
 
 function curves(root, tones, key, sdKey, scale, axis) {
   if (!tones.length) return false;
-  const traces = [...Map.groupBy(tones, ({ channel }) => channel)].map(([name, own], index) => {
+  const traces = [...new Set(tones.map(({ channel }) => channel))].map((name, index) => {
+    const own = tones.filter(({ channel }) => channel === name);
     const column = (of, by = scale) => own.map((tone) => by * tone[of]);
     return { ...points(plainText(name), column("frequency_hz", 1), column(key), column(sdKey), series(index)), mode: "lines+markers" };
   });
@@ -58,7 +59,7 @@ export default [
   {
     ...ofResults, id: "calibration-tones", title: "Tones", order: 5, wide: true,
     draw(root, { document: { tones } }) {
-      const withSd = (value, sd, decimals) => `${value.toFixed(decimals)} ± ${Math.max(sd, 10 ** -decimals).toFixed(decimals)}`;
+      const withSd = (value, sd, decimals) => `${value.toFixed(decimals)}\u00a0±\u00a0${Math.max(sd, 10 ** -decimals).toFixed(decimals)}`;
       const row = (tone) => el("tr", {}, ...cells(tone.channel, tone.frequency_hz.toFixed(0), tone.gain.toPrecision(4),
         withSd(tone.gain_ratio, tone.gain_ratio_sd, 4), withSd(DEGREES * tone.phase_rad, DEGREES * tone.phase_sd_rad, 2)));
       fill(root, tones, () => [table(["Channel", "Frequency (Hz)", "Gain", "Over the rig file's", "Phase (°)"], tones.map(row))]);
