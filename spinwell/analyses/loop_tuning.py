@@ -18,6 +18,7 @@ from spinwell.text.wording import sentence
 IN_TUNE_SHARE = 0.95  # of the current on resonance
 _LEAST_Q = 1.5
 _SHORTED = 3.5  # times the rig's amps_per_volt, with no peak
+_CLOCK_SD, _LINEARITY_SD = 5e-5, 0.005  # of the generator and the amplifier; no scatter shows these
 _MOST_MISFIT = 0.05
 _NOTABLE_GAIN_ERROR = 1.25
 _RUNG_DOWN = 0.01  # of the current, by the time that the gate lets go
@@ -138,11 +139,11 @@ def _measured(sweep: Sweep, fit: ResonanceFit, dead_time_s: float) -> MeasuredLo
     inductance_h = 1 / (omega**2 * capacitance_f) if capacitance_f else None
     return {
         "resonance_hz": resonance.frequency_hz,
-        "resonance_sd_hz": fit.sd.frequency_hz,
+        "resonance_sd_hz": math.hypot(fit.sd.frequency_hz, _CLOCK_SD * resonance.frequency_hz),
         "q": resonance.q,
-        "q_sd": fit.sd.q,
+        "q_sd": math.hypot(fit.sd.q, _LINEARITY_SD * resonance.q),
         "amps_per_volt": resonance.amps_per_volt,
-        "amps_per_volt_sd": fit.sd.amps_per_volt,
+        "amps_per_volt_sd": math.hypot(fit.sd.amps_per_volt, _LINEARITY_SD * resonance.amps_per_volt),
         "ring_s": resonance.ring_s,
         "capacitance_f": capacitance_f,
         "inductance_h": inductance_h,

@@ -28,7 +28,7 @@ export default [
       if (!loop) return false;
       return fill(root, [loop, advice], () => [figures([
         ["Resonance (Hz)", within(loop.resonance_hz, loop.resonance_sd_hz, 1)],
-        ["Q", within(loop.q, loop.q_sd, 2)],
+        ["Q", within(loop.q, loop.q_sd, loop.q < 20 ? 2 : 1)],
         ["On resonance (A/V)", short(loop.amps_per_volt)],
         ["Share of the best current", `${Math.round(100 * share)} %`],
         ["Inductance (mH)", loop.inductance_h && short(1e3 * loop.inductance_h)],
