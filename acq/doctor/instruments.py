@@ -10,20 +10,19 @@ from typing import TypeVar
 
 import numpy as np
 
-from acq import instruments
+from acq.doctor.aliasing import check_aliasing
 from acq.doctor.check import Check
+from acq.doctor.listening import listen
 from acq.rig import Channel, Rig
+from acq.rig.digitizers import ScopeConfig
 from acq.rig.serial_instruments import MagnetometerConfig, NmeaConfig
 from acq.station import field, position
 from acq.station.listener import Talker
 from drivers.errors import InstrumentError
-from drivers.roles.digitizer import Block, Digitizer, Ranging
 from drivers.roles.position import Fix
 from dsp.arrays import Real
-from spinwell.store.blocks import assemble
 
 T = TypeVar("T")
-_POLL_S, _PATIENCE_S = 0.02, 15.0
 _RATE_TOLERANCE, _DELIVERY_S = 0.02, 0.3
 _READINGS = 3
 _STEADY_NT = 5.0
@@ -31,50 +30,24 @@ _STEADY_NT = 5.0
 
 def check_digitizer(rig: Rig, listen_s: float) -> list[Check]:
     try:
-        with contextlib.closing(instruments.digitizer(rig)) as digitizer:
-            digitizer.open()
-            if isinstance(digitizer, Ranging):
-                for _ in _polls(digitizer):
-                    if digitizer.ranges_settled():
-                        break
-                digitizer.allow_ranging(False)
-            blocks, host_s = _record(digitizer, listen_s)
-            conditions = digitizer.conditions()
+        heard = listen(rig, listen_s)
     except InstrumentError as error:
         return [Check.worded("digitizer", "fault", error)]
-    checks = [Check.worded(part.role, "ok" if part.ok else "fault", part.detail) for part in conditions]
-    if not blocks:
-        return [Check("digitizer", "fault", "it opens, but sends no samples", "check its cable or radio"), *checks]
-    first, stop, rate_hz = blocks[0].first_sample, blocks[-1].stop_sample, digitizer.sample_rate_hz
-    samples = assemble(blocks, first, stop, range(len(rig.channels)), [channel.gain for channel in rig.channels])
-    whole = not any(gap.stop_sample > first for gap in digitizer.gaps)
-    return [
-        Check("digitizer", "ok", f"{digitizer.identity}, {rate_hz / 1e3:g} kS/s"),
-        *checks,
-        _check_rate((stop - first) / rate_hz, host_s),
-        *(_check_channel(rig, channel, row, whole) for channel, row in zip(rig.channels, samples, strict=True)),
+    parts = [Check.worded(part.role, "ok" if part.ok else "fault", part.detail) for part in heard.conditions]
+    if not heard.samples.size:
+        return [Check("digitizer", "fault", "it opens, but sends no samples", "check its cable or radio"), *parts]
+    checks = [
+        Check("digitizer", "ok", f"{heard.identity}, {heard.rate_hz / 1e3:g} kS/s"),
+        *parts,
+        _check_rate(heard.samples.shape[1] / heard.rate_hz, heard.host_s),
+        *(
+            _check_channel(rig, channel, row, heard.whole)
+            for channel, row in zip(rig.channels, heard.samples, strict=True)
+        ),
     ]
-
-
-def _polls(digitizer: Digitizer, patience_s: float = _PATIENCE_S) -> Iterator[list[Block]]:
-    deadline = time.monotonic() + patience_s
-    while time.monotonic() < deadline:
-        yield digitizer.read()
-        time.sleep(_POLL_S)
-
-
-def _record(digitizer: Digitizer, listen_s: float) -> tuple[list[Block], float]:
-    """The blocks after the first to arrive, and the host's seconds that they took."""
-    blocks: list[Block] = []
-    started_at = None
-    for arrived in _polls(digitizer, listen_s + _PATIENCE_S):
-        if started_at is None:
-            started_at = time.monotonic() if arrived else None
-            continue
-        blocks += arrived
-        if blocks and blocks[-1].stop_sample - blocks[0].first_sample >= listen_s * digitizer.sample_rate_hz:
-            break
-    return blocks, time.monotonic() - (started_at or 0.0)
+    if isinstance(rig.digitizer, ScopeConfig) and all(check.status != "fault" for check in checks):
+        checks.append(check_aliasing(rig, heard))  # the other digitizers filter before they sample
+    return checks
 
 
 def _check_rate(sampled_s: float, host_s: float) -> Check:

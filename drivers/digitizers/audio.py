@@ -1,7 +1,9 @@
 """A multichannel audio interface, through sounddevice and PortAudio."""
 
+import atexit
 import importlib
 import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -16,13 +18,18 @@ from drivers.roles.digitizer import Block
 _FULL_SCALE_COUNT = 2**31
 # A converter's bits fill the top of the 32, so one of 16 bits clips here, and a finer one within 0.003 % of it.
 _CLIPPED_COUNT = 32767 << 16
+_CLOSING_THREAD, _CLOSING_S = "closing PortAudio", 3.0
 _CALLBACK_S = 0.02
 _BUFFER_S = 0.5  # the callback needs Python's lock, so leave room for it to wait
-_CONVERTING_HOSTS = ("MME", "Windows DirectSound")  # they resample and apply effects, and cannot be told not to
+# These resample, mix inputs or apply the desktop's volume, and cannot be told not to.
+_CONVERTING_HOSTS = ("MME", "Windows DirectSound", "PulseAudio")
+_CONVERTING_DEVICES = ("default", "sysdefault", "pulse", "pipewire")
 
 
 def load_sounddevice() -> Any:
     """PortAudio lists the devices only as it starts, so it is started afresh, to find one that was plugged in since."""
+    if any(thread.name == _CLOSING_THREAD for thread in threading.enumerate()):
+        raise LinkError("PortAudio has hung, as it may when an interface vanishes; plug it in, and restart Spinwell")
     try:
         if (sounddevice := sys.modules.get("sounddevice")) is None:
             return importlib.import_module("sounddevice")
@@ -79,8 +86,14 @@ class AudioInterface(UncountedDigitizer):
 
     def close(self) -> None:
         stream, self._stream = self._stream, None
-        if stream is not None:
-            stream.close(ignore_errors=True)  # it may be gone already
+        if stream is None:
+            return
+        # PortAudio may never return from closing a device that has vanished.
+        closing = threading.Thread(target=stream.close, name=_CLOSING_THREAD, daemon=True)
+        closing.start()
+        closing.join(_CLOSING_S)
+        if closing.is_alive():
+            atexit.unregister(sys.modules["sounddevice"]._exit_handler)  # it would free what that thread still uses
 
     def _find(self, sounddevice: Any) -> tuple[dict[str, Any], str]:
         """The one device that has every word of `device` in its name or its host's, or else just that name."""
@@ -90,12 +103,17 @@ class AudioInterface(UncountedDigitizer):
         usable = [
             (f"{device['name']}, {host}", device, host)
             for device, host in present
-            if device["max_input_channels"] and host not in _CONVERTING_HOSTS
+            if device["max_input_channels"]
+            and host not in _CONVERTING_HOSTS
+            and device["name"] not in _CONVERTING_DEVICES
         ]
         wanted = self._device.casefold()
         found = [option for option in usable if wanted in (option[0].casefold(), option[1]["name"].casefold())]
         found = found or [option for option in usable if all(word in option[0].casefold() for word in wanted.split())]
         listed = ", ".join(repr(name) for name, _, _ in found or usable)
+        if wanted in _CONVERTING_DEVICES:
+            cause = f"{self._device!r} is the system's mixer, which alters the samples"
+            raise InstrumentError(f"{cause}; set digitizer.device to the interface's own name")
         if not found:
             others = f", or set digitizer.device to one of {listed}" if usable else ""
             raise LinkError(
@@ -116,6 +134,8 @@ class AudioInterface(UncountedDigitizer):
     def _fetch(self) -> list[Slice]:
         """An overflow's flag says neither how many samples went nor just where, so those around it go too."""
         if not (arrived := [self._arrived.popleft() for _ in range(len(self._arrived))]):
+            if not self._stream.active:
+                raise LinkError("the audio interface has stopped; check its USB cable")
             return []
         if any(overflowed for _, overflowed in arrived):
             self._overflowing, self._lost_at = True, time.monotonic()

@@ -1,6 +1,6 @@
-"""The PicoScope 4262 itself. A socket stands for its USB cable; `ps4000_library` is the vendor's side of it.
+"""A PicoScope itself. A socket stands for its USB cable; `pico_library` is the vendor's side of it.
 
-A request is one JSON line. A reply is one JSON line, followed by `count` int16 samples for each channel.
+A request is one JSON line. A reply is one JSON line, followed by `count` int16 samples for each channel that is on.
 """
 
 import json
@@ -8,9 +8,10 @@ import socket
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hardware_sim.clock import BenchClock
 from hardware_sim.emulators.server import HOST, LoopbackServer
@@ -33,15 +34,42 @@ _FAULTS = {
     "scope_overrun_stall": "Once, the PicoScope's stream stops with PICO_BUFFER_STALL.",
     "scope_ragged": "Each poll's samples come in several callbacks of uneven size, some empty.",
     "scope_late_callback": "The library writes to the buffers and calls back once more while it stops.",
+    "scope_no_supply": "A PicoScope 4000A or 5000A has only USB power, on which a 5000A has two inputs.",
+    "scope_usb2_port": "A PicoScope 4000A or 5000A is in a USB 2 port, and says so as it opens.",
 }
+
+
+class Variant(NamedTuple):
+    library: str
+    channels: int
+    span_v: tuple[float, float]  # its smallest and largest range
+    bits: tuple[int, ...]  # it starts with the first
+
+
+VARIANTS = {
+    "4262": Variant("ps4000", 2, (0.01, 20.0), (16,)),
+    "4824A": Variant("ps4000a", 8, (0.01, 50.0), (12,)),
+    "4444": Variant("ps4000a", 4, (0.01, 50.0), (12, 14)),
+    "4425": Variant("ps4000a", 4, (0.05, 200.0), (12,)),
+    "5242D": Variant("ps5000a", 2, (0.01, 20.0), (8, 12, 14, 15, 16)),
+    "5444D": Variant("ps5000a", 4, (0.01, 20.0), (8, 12, 14, 15, 16)),
+}
+
+
+class _Converter(NamedTuple):
+    bits: int = 16
+    full_scale: int = FULL_SCALE
+    ratio: int = 1  # conversions for each sample that is sent
+    averaged: int = 1  # how many of them it is the mean of
 
 
 @dataclass
 class _Stream:
     step_s: float  # in true time
-    ranges_v: list[float]
+    ranges_v: dict[int, float]  # of the channels that are on
     capacity: int
     next_sample: int
+    converter: _Converter
     marked_until: int = 0
     dropping_until: int = 0
     stalled: bool = False
@@ -49,9 +77,19 @@ class _Stream:
 
 class PicoScopeEmulator:
     def __init__(
-        self, site: Site, clock: BenchClock, faults: Faults, inputs: Sequence[Input], clock_error: float = 3e-5
+        self,
+        site: Site,
+        clock: BenchClock,
+        faults: Faults,
+        inputs: Sequence[Input],
+        clock_error: float = 3e-5,
+        variant: str = "4262",
     ) -> None:
-        self.inputs = list(inputs)
+        if variant not in VARIANTS or len(inputs) > VARIANTS[variant].channels:
+            raise ValueError(
+                f"the bench has no PicoScope {variant} with {len(inputs)} inputs; see {', '.join(VARIANTS)}"
+            )
+        self.inputs, self.variant = list(inputs), variant
         self.clock_error = clock_error  # positive: it samples faster than it says
         self._site, self._clock, self._faults = site, clock, faults
         self._held = threading.Lock()
@@ -75,7 +113,8 @@ class PicoScopeEmulator:
             if "scope_held" in self._faults or not self._held.acquire(timeout=0.5):
                 return reply({"held": True})
             try:
-                reply({"held": False, "variant": "4262", "serial": f"BENCH/{self._site.seed:03d}"})
+                unit = {"variant": self.variant, "serial": f"BENCH/{self._site.seed:03d}"}
+                reply({"held": False, **unit, **VARIANTS[self.variant]._asdict()})
                 return self._obey(requests, reply)
             finally:
                 if "scope_unplugged" not in self._faults:  # an outage passes at the host's pace, which sizes its gap
@@ -88,9 +127,14 @@ class PicoScopeEmulator:
             if "scope_unplugged" in self._faults:
                 return
             if request["do"] == "run":
-                step_s = request["interval_s"] / (1 + self.clock_error)
-                stream = _Stream(step_s, request["ranges_v"], request["capacity"], self._latest(step_s))
+                converter = _Converter(**request["converter"])
+                step_s = converter.ratio * request["interval_s"] / (1 + self.clock_error)
+                stream = _Stream(
+                    step_s, dict(request["ranges_v"]), request["capacity"], self._latest(step_s), converter
+                )
                 reply({})
+            elif request["do"] == "power":
+                reply({"supply": "scope_no_supply" not in self._faults, "usb3": "scope_usb2_port" not in self._faults})
             elif request["do"] == "fetch" and stream:
                 reply(*self._fetch(stream, request["most"]))
             else:
@@ -108,18 +152,28 @@ class PicoScopeEmulator:
             stream.next_sample = max(latest, stream.dropping_until)
             return {"count": 0}, b""
         first = max(stream.next_sample, latest - stream.capacity)  # polled too slowly, it loses samples silently
-        count = min(latest - first, most, int(_MAX_FETCH_S / stream.step_s))
+        count = min(latest - first, most, int(_MAX_FETCH_S / stream.step_s / stream.converter.ratio))
         stream.next_sample = first + count
         self._clock.fetched(self, stream.next_sample * stream.step_s)
         if count == 0:
             return {"count": 0}, b""
-        volts = input_volts(self._site, Grid(stream.step_s, first, count), self.inputs)
-        counts = np.rint(volts * FULL_SCALE / np.array(stream.ranges_v)[:, None])
-        overflow = int((np.abs(counts) > FULL_SCALE).any(axis=1) @ [1, 2])
-        samples = counts.clip(-FULL_SCALE, FULL_SCALE).astype("<i2")
+        samples, overflow = self._convert(stream, first, count)
         samples[:, : max(0, stream.marked_until - first)] = -FULL_SCALE - 1
         cuts = [0, *generator("cuts", first).integers(0, count, 3).tolist()] if "scope_ragged" in self._faults else []
         return {"count": count, "overflow": overflow, "cuts": sorted(cuts)}, samples.tobytes()
+
+    def _convert(self, stream: _Stream, first: int, count: int) -> tuple[NDArray[np.int16], int]:
+        """The samples, and a bit for each channel that was over range. A coarse converter fills the top bits."""
+        bits, full_scale, ratio, averaged = stream.converter
+        volts = np.zeros((VARIANTS[self.variant].channels, count * ratio))
+        grid = Grid(stream.step_s / ratio, first * ratio, count * ratio)
+        volts[: len(self.inputs)] = input_volts(self._site, grid, self.inputs)
+        channels, ranges_v = (np.array(column) for column in zip(*stream.ranges_v.items(), strict=True))
+        step = 2 ** (16 - bits)
+        codes, last_code = np.rint(volts[channels] * full_scale / step / ranges_v[:, None]), full_scale // step
+        overflow = int((np.abs(codes) > last_code).any(axis=1) @ 2**channels)
+        groups = step * codes.clip(-last_code, last_code).reshape(len(channels), count, ratio)
+        return np.rint(groups[:, :, :averaged].mean(axis=2)).astype("<i2"), overflow
 
     def _strike(self, stream: _Stream, latest: int) -> None:
         overrun = round(_OVERRUN_S / stream.step_s)

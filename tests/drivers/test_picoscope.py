@@ -1,12 +1,6 @@
 """The driver, through the real picosdk wrapper."""
 
 import contextlib
-import importlib.util
-import re
-import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import picosdk.library
@@ -19,12 +13,8 @@ from drivers.errors import InstrumentError, LimitError, LinkError
 from hardware_sim.bench import Bench
 from hardware_sim.site.site import Site
 from hardware_sim.site.troubles import IDEAL
+from tests.support.digitizers import Tone, compiled, gaps_in, stream
 from tests.support.rigs import wait_for
-
-
-class Tone:
-    def render(self, grid, receivers):
-        return 1e-4 * np.sin(2 * np.pi * 1000 * grid.t_s)[None]
 
 
 @contextlib.contextmanager
@@ -32,12 +22,6 @@ def opened(library, ranges_v=(0.1, 5.0), rate_hz=20_000.0):
     with contextlib.closing(PicoScope4262(rate_hz, ranges_v, library=library)) as scope:
         scope.open()
         yield scope
-
-
-def stream(scope, samples):
-    blocks = []
-    wait_for(lambda: blocks.extend(scope.read()) or (blocks and blocks[-1].stop_sample >= samples))
-    return blocks, np.hstack([block.volts([0, 1], block.first_sample, block.stop_sample) for block in blocks])
 
 
 def test_a_stream_is_continuous_and_in_volts_across_the_buffers_wrap():
@@ -94,14 +78,8 @@ def test_marks_on_every_other_sample_are_one_entry_and_not_thousands():
 
 
 def test_it_streams_from_a_compiled_library(tmp_path):
-    if sys.platform == "win32" or not shutil.which("cc"):
-        pytest.skip("no C compiler named cc")
-    source = Path(__file__).with_name("ps4000_stand_in.c").read_text()
-    wrapper = Path(importlib.util.find_spec("picosdk.ps4000").origin).read_text()
-    unused = {name for name in re.findall(r'make_symbol\("\w+",\s*"(\w+)"', wrapper) if f"{name}(" not in source}
-    (tmp_path / "lib.c").write_text(source + "".join(f"uint32_t {name}(void) {{ return 0x3C; }}\n" for name in unused))
-    subprocess.run(["cc", "-shared", "-fPIC", "-o", tmp_path / "lib.so", tmp_path / "lib.c"], check=True)
-    with opened(str(tmp_path / "lib.so"), rate_hz=48_000.0) as scope:
+    library = compiled("ps4000", "ps4000_stand_in.c", tmp_path)
+    with opened(library, rate_hz=48_000.0) as scope:
         blocks, _ = stream(scope, 600_000)
     assert (scope.identity, scope.sample_rate_hz) == ("PicoScope 4262 C/001", 1e9 / 20_800)
     counts = np.hstack([block.counts for block in blocks])
@@ -114,10 +92,6 @@ class Ramp:
 
     def render(self, grid, receivers):
         return (1e-3 / 504 * grid.t_s)[None]
-
-
-def gaps_in(blocks):
-    return [data for block in blocks for kind, data in block.events if kind == "gap"]
 
 
 def read_until_gap(scope, blocks):
