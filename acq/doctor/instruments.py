@@ -14,7 +14,7 @@ from acq.doctor.aliasing import check_aliasing
 from acq.doctor.check import Check
 from acq.doctor.listening import listen
 from acq.rig import Channel, Rig
-from acq.rig.digitizers import ScopeConfig
+from acq.rig.digitizers import AudioConfig, ScopeConfig
 from acq.rig.serial_instruments import MagnetometerConfig, NmeaConfig
 from acq.station import field, position
 from acq.station.listener import Talker
@@ -73,6 +73,8 @@ def _check_channel(rig: Rig, channel: Channel, samples: Real, whole: bool) -> Ch
         return Check(
             name, "fault", "it shows no noise at all", "check the loop and its preamplifier, or lower the range"
         )
+    if isinstance(rig.digitizer, AudioConfig) and rig.digitizer.full_scale_v is None:  # only its calibration has volts
+        return Check(name, "ok", f"{100 * rms * abs(channel.gain):.2g} % of full scale, rms")
     return Check(name, "ok", f"{1e9 * rms:.0f} nV rms at the loop")
 
 

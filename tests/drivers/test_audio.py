@@ -12,6 +12,8 @@ from scipy.io import wavfile
 
 from acq import instruments
 from acq.doctor import examine
+from acq.doctor.instruments import check_digitizer
+from acq.doctor.listening import Heard
 from acq.rig import Rig, load_rig
 from drivers.digitizers.audio import AudioInterface
 from drivers.errors import InstrumentError, LinkError
@@ -198,6 +200,13 @@ def test_without_portaudio_an_audio_rig_gets_one_line(monkeypatch):
     monkeypatch.setattr(ctypes.util, "find_library", lambda _name: None)
     with pytest.raises(InstrumentError, match=r"^an audio interface needs PortAudio.*libportaudio2\)$"):
         opened()
+
+
+def test_the_doctor_gives_no_volts_for_inputs_whose_scale_is_left_to_a_calibration(monkeypatch):
+    rig = load_rig(ROOT / "deploy" / "rigs" / "audio.toml").model_copy(update={"calibration": "rig.json"})
+    samples = np.random.default_rng(0).normal(0, 0.02 / 500, (2, RATE_HZ))  # behind a gain of 500
+    monkeypatch.setattr("acq.doctor.instruments.listen", lambda *_: Heard("box", RATE_HZ, samples, 1.0, True, []))
+    assert check_digitizer(rig, 1.0)[-1].detail == "2 % of full scale, rms"
 
 
 def test_a_rig_with_no_scale_measures_nothing():

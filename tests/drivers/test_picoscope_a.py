@@ -176,7 +176,7 @@ def test_a_sounding_finds_the_truth_and_its_reference_loops_cancel_noise(tmp_pat
         )
     assert run.outcome == "complete"
     (moment,) = process_run(run.writer.path)["moments"]
-    ((amplitude_v, _),) = site.water.after(site.loop.emissions()[0], Receiver())
+    ((amplitude_v, _),) = site.water.after(site.loop.emissions()[-1], Receiver())
     true_nv = 1e9 * abs(amplitude_v * site.receiver_response(site.field.larmor_hz(0)))
     assert moment["amplitude_nv"] == pytest.approx(true_nv, abs=4.5 * moment["amplitude_sd_nv"])
-    assert moment["amplitude_sd_nv"] < 50  # the loop alone hears ten times the floor, which would leave over 100
+    assert moment["amplitude_sd_nv"] < 30  # the floor alone leaves about 14, and the loop hears ten times that
