@@ -9,10 +9,12 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every process that a test 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.allocator import keep_freed_memory
 from tests.support.browser import chromium, find_chromium
 from tests.support.forking import preloaded_context
 from tests.support.paths import SHARED
 
+keep_freed_memory()
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=100, database=None, suppress_health_check=list(HealthCheck)
 )

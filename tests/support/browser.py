@@ -11,6 +11,7 @@ _FEATURES_OFF = (
     *("WebUIOmniboxPopup", "WebUIOmniboxAimPopup", "PreloadTopChromeWebUI"),  # hidden pages: a second for each window
 )
 QUIET.append(f"--disable-features={','.join(_FEATURES_OFF)}")
+QUIET.append("--js-flags=--no-turbofan")  # no page lives long enough to repay its optimising
 
 
 def find_chromium():
