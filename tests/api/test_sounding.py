@@ -38,11 +38,12 @@ def test_live_results_match_the_hidden_truth_and_the_stored_run(tmp_path, dialec
     larmor_hz = bench.site.field.larmor_hz(0) / (1 + bench.scope.clock_error)  # as the digitizer's clock counts it
     misses = []
     sounded = bench.site.loop.emissions()[-24:]  # the search for the Larmor frequency comes first
-    for moment, pulse in zip(live["moments"], sounded[:12:2], strict=True):
+    sent_as = np.reshape([pulse.moment_as for pulse in sounded], (2, 6, 2)).mean(axis=(0, 2))  # two rounds of pairs
+    for moment, pulse, mean_as in zip(live["moments"], sounded[:12:2], sent_as, strict=True):
         ((amplitude_v, t2star_s),) = bench.site.water.after(pulse, Receiver())
         amplitude_v *= bench.site.receiver_response(larmor_hz)
         assert moment["detected"]
-        assert moment["pulse_moment_as"] == pytest.approx(pulse.moment_as, rel=3e-3)
+        assert moment["pulse_moment_as"] == pytest.approx(mean_as, rel=3e-3)
         assert moment["amplitude_sd_nv"] < 25  # the floor allows 11 to 17
         misses.append([
             (moment["amplitude_nv"] - 1e9 * abs(amplitude_v)) / moment["amplitude_sd_nv"],

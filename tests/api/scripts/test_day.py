@@ -21,7 +21,7 @@ ENDLESS = QUICK | {"stacks": 1000}
 
 @pytest.fixture(scope="module")
 def day(tmp_path_factory):
-    with Bench(speed=25) as bench, daemon_on(bench, tmp_path_factory.mktemp("data")) as (daemon, _):
+    with Bench(speed=15) as bench, daemon_on(bench, tmp_path_factory.mktemp("data")) as (daemon, _):
         yield SimpleNamespace(bench=bench, url=daemon.url)
 
 
