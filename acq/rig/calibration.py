@@ -24,7 +24,7 @@ def read_calibration(path: Path) -> Calibration:
     try:
         data = json.loads(read_text(path))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not JSON, so it is no calibration; {AGAIN}") from error
+        raise InputError(f"{path}: is not JSON ({error!s:.80}); mend it, or {AGAIN}") from error
     return checked(data.get("measured", data) if isinstance(data, dict) else data, str(path))
 
 

@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 
 from acq.modes.calibrate.sequence import CalibrateSettings, calibrate
 from acq.modes.mode import Context
-from acq.rig import load_rig
+from acq import instruments
+from drivers.errors import InstrumentError
+from acq.rig import Channel, load_rig
 from acq.rig.calibration import checked, read_calibration
 from acq.steps.basic import foresee
-from spinwell.analyses.calibration import BadTone, Injection, calibration_cautions
+from spinwell.analyses.calibration import BadTone, Injected, Injection, calibration_cautions
 from spinwell.errors import InputError
 from spinwell.store.calibration import Responses
 from tests.support.paths import ROOT
@@ -99,6 +101,22 @@ def test_impossible_settings_get_one_line(example, asked, complaint):
     rig = load_rig(ROOT / "deploy" / "rigs" / f"{example}.toml")
     with pytest.raises(InputError, match=complaint):
         foresee(calibrate(CalibrateSettings(**asked), Context(rig)), rig)
+
+
+def test_an_audio_interface_opens_with_no_scale_only_if_a_calibration_must_give_it():
+    rig = load_rig(ROOT / "deploy" / "rigs" / "audio.toml")
+    named = rig.model_copy(update={"calibration": "rig.json"})
+    monitored = named.model_copy(update={"channels": (rig.channels[0], Channel(name="i", role="current", gain=1))})
+    for unscaled in (rig, monitored):
+        with pytest.raises(InstrumentError, match="no scale in volts"):
+            instruments.digitizer(unscaled)
+    assert instruments.digitizer(named).sample_rate_hz == 48_000
+    tones = [Injected(at_hz, np.array([20.0, 20.0]), np.zeros(2), np.zeros(2)) for at_hz in (1e3, 2e3, 3e3, 4e3)]
+    described = named.model_dump()
+    Injection(described, {"divider": 1000}, 48_000).check_whole(tones)
+    described["digitizer"]["full_scale_v"] = (1.0, 1.0)
+    with pytest.raises(BadTone, match="implausible 20 times"):
+        Injection(described, {"divider": 1000}, 48_000).check_whole(tones)
 
 
 def test_a_rig_names_its_calibration_from_its_own_folder(tmp_path):
