@@ -107,7 +107,7 @@ class CalibrationAnalysis(Analysis):
         tones_hz = self._measured["frequency_hz"]
         applied = Responses(self._measured, self._run.channels).applied(statistics.median(tones_hz))
         assert applied and applied["response"]
-        midway = sentence(spelt_response(applied["response"]))
+        midway = sentence(spelt_response(self._measured, applied["response"]))
         return f"Calibrated from {tones_hz[0]:.0f} to {tones_hz[-1]:.0f} Hz. {midway}"
 
 

@@ -75,7 +75,7 @@ class Responses:
             )
             return
         name, response = spelt_calibration(calibration), self._stated(calibration, frequency_hz)
-        text = f"{name} is applied: {spelt_response(response)}"
+        text = f"{name} is applied: {spelt_response(calibration, response)}"
         yield Caution("calibrated", "note", f"{text}; add its uncertainty when you compare rigs")
         if (days := age_days(calibration, recorded)) > OLD_AFTER_DAYS:
             yield Caution("calibration_old", "warning", f"{name} was {days} days old when this was recorded; {AGAIN}")
@@ -108,7 +108,9 @@ class Responses:
         }
 
 
-def spelt_response(response: AppliedResponse) -> str:
+def spelt_response(calibration: Calibration, response: AppliedResponse) -> str:
+    """With no current to go by, the detection channel's phase is 0 by definition."""
     gain = f"{response['gain_ratio']:.3f} ± {response['gain_ratio_sd']:.3f} of the rig file's"
-    phase = f"{math.degrees(response['phase_rad']):z.1f} ± {max(math.degrees(response['phase_sd_rad']), 0.1):.1f}"
-    return f"at {response['frequency_hz']:.0f} Hz the receiver's gain is {gain}, and its phase {phase}°"
+    phase = f"{math.degrees(response['phase_rad']):z.1f} ± {max(math.degrees(response['phase_sd_rad']), 0.1):.1f}°"
+    words = f"at {response['frequency_hz']:.0f} Hz the receiver's gain is {gain}"
+    return f"{words}, and its phase {phase}" if calibration["phase_against"] == "current" else words

@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from acq import instruments
 from acq.modes.calibrate.sequence import CalibrateSettings, calibrate
 from acq.modes.mode import Context
-from acq import instruments
-from drivers.errors import InstrumentError
 from acq.rig import Channel, load_rig
 from acq.rig.calibration import checked, read_calibration
 from acq.steps.basic import foresee
+from drivers.errors import InstrumentError
 from spinwell.analyses.calibration import BadTone, Injected, Injection, calibration_cautions
 from spinwell.errors import InputError
 from spinwell.store.calibration import Responses
