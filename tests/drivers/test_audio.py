@@ -4,6 +4,7 @@ import ctypes.util
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
@@ -18,17 +19,18 @@ from acq.rig import Rig, load_rig
 from drivers.digitizers.audio import AudioInterface
 from drivers.errors import InstrumentError, LinkError
 from hardware_sim.audio_bench import AudioBench
-from hardware_sim.emulators.audio import missing_software
+from hardware_sim.bench import BaseBench
+from hardware_sim.emulators.audio import FULL_SCALE_V, converted, missing_software
 from hardware_sim.site.ground import CurveGround
 from hardware_sim.site.noise import Fence, Floor, Mains, Replay
 from hardware_sim.site.scene import Grid, Receiver
-from hardware_sim.site.site import Site
+from hardware_sim.site.site import Input, Site
 from hardware_sim.site.troubles import IDEAL
 from spinwell.kinds.follower import process_run
 from tests.support.cli import document
 from tests.support.digitizers import gaps_in, volts_in
 from tests.support.paths import ROOT
-from tests.support.rigs import engine_on, run_to_end, wait_for
+from tests.support.rigs import QUICK, engine_on, run_to_end, wait_for
 
 RATE_HZ, FILE_S = 48_000, 4
 
@@ -178,6 +180,39 @@ def test_an_interface_that_is_plugged_in_again_is_found_and_the_count_goes_on(so
     interface.open()
     sounddevice.send(np.ones((960, 3)))
     assert (sounddevice.asked["device"], gaps_in(interface.read())[0]["first_sample"]) == (2, 960)
+
+
+def test_a_sounding_on_an_audio_interface_finds_the_truth(sounddevice, tmp_path):
+    site, done = Site(2, ground=CurveGround()), threading.Event()
+    inputs, sounddevice.asked = [Input(Receiver(), 504.0), Input(None, 1e-3)], None
+
+    def convert():
+        sent = 0
+        while not done.wait(0.005):
+            if (due := int(bench.clock.now_s() * RATE_HZ)) > sent and sounddevice.asked:
+                sounddevice.send(converted(site, Grid(1 / RATE_HZ, sent, due - sent), inputs))
+            bench.clock.fetched(sounddevice, (sent := due) / RATE_HZ)
+
+    with BaseBench(site, speed=10) as bench, ThreadPoolExecutor() as pool:
+        bench.add_transmitter("keysight")
+        bench.add_magnetometer()
+        table = {"device": "box", "input_numbers": [1, 2], "full_scale_v": FULL_SCALE_V[:2], "max_lag_s": 0}
+        bench.rig["digitizer"] = {"model": "audio", **table}
+        bench.rig["channels"] = [
+            {"name": role, "role": role, "gain": wired.gain}
+            for role, wired in zip(("signal", "current"), inputs, strict=True)
+        ]
+        pool.submit(convert)
+        try:
+            with engine_on(bench, tmp_path) as engine:
+                run = run_to_end(engine, QUICK | {"moments_as": [2.0]})
+        finally:
+            done.set()
+    (moment,), pulse = process_run(run.writer.path)["moments"], site.loop.emissions()[-1]
+    ((amplitude_v, _),) = site.water.after(pulse, Receiver())
+    true_nv = 1e9 * abs(amplitude_v * site.receiver_response(site.field.larmor_hz(0)))
+    assert (run.outcome, moment["pulse_moment_as"]) == ("complete", pytest.approx(pulse.moment_as, rel=0.03))
+    assert moment["amplitude_nv"] == pytest.approx(true_nv, abs=4.5 * moment["amplitude_sd_nv"])
 
 
 def test_a_portaudio_that_hangs_in_closing_does_not_hang_us_and_is_not_started_again(sounddevice, monkeypatch):
