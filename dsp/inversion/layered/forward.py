@@ -1,0 +1,119 @@
+"""The signal of layered ground, in a form that is quick enough to sample.
+
+    V(datum) = sum over layers  W  sum over cells and shapes  occupancy(cell) c(shape) K(cell, shape, datum)
+
+The spin engine's tables, over all kinds of water, are spanned by a few dozen `shapes`, and c holds a water's
+coordinates in them. K is each shape's kernel for each thin cell of depth.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from dsp.arrays import Complex, Real
+from dsp.earth.kernel import Layout
+from dsp.inversion.layered.measurement import Measurement
+from dsp.inversion.layered.prior import Depths, Material
+from dsp.spins import table
+from dsp.spins.sequence import Sequence as PulseSequence
+
+CELLS = 56
+_MOST_SHAPES, _SHAPE_TOLERANCE = 48, 3e-4  # the latter is of the largest singular value
+_NUDGE_HZ = 0.02
+_SAME_OFFSET_HZ = 0.25  # for single pulses, whose windows follow the water's frequency by themselves
+# Gauss-Hermite points of a normal distribution, for the spread of T2 within a layer.
+_SPREAD_POINTS, _SPREAD_SHARES = math.sqrt(3) * np.array([-1.0, 0.0, 1.0]), np.array([1, 4, 1]) / 6
+
+
+@dataclass(frozen=True)
+class Shapes:
+    at_nodes: Real  # (the table's nodes, shapes)
+
+    def of(self, water: Material) -> Real:
+        """c, shaped (waters, shapes)."""
+        ln_t2 = np.log(water.t2_s)
+        weights = _SPREAD_SHARES @ table.LN_T2.weights(ln_t2[:, None] + water.spread[:, None] * _SPREAD_POINTS)
+        others = (
+            table.LN_T1_OVER_T2.weights(np.log(water.t1_s) - ln_t2)[:, :, None, None]
+            * table.LN_T2_OVER_T2STAR.weights(ln_t2 - np.log(water.t2star_s))[:, None, :, None]
+            * table.GAUSSIAN_SHARE.weights(water.gaussian_share)[:, None, None, :]
+        ).reshape(len(ln_t2), 1, -1)
+        on_t2 = weights.astype(np.float32) @ self.at_nodes.reshape(table.LN_T2.count, -1)
+        return np.asarray((others.astype(np.float32) @ on_t2.reshape(len(ln_t2), others.shape[2], -1))[:, 0])
+
+
+@dataclass(frozen=True)
+class Forward:
+    """Data are the measurements' moments and windows, one after another."""
+
+    edges_m: Real  # of the cells
+    shapes: Shapes
+    kernel_v: Complex  # (cells, shapes, data), per unit water fraction
+    slope_v_per_hz: Complex  # of that, against the Larmor frequency
+
+    @classmethod
+    def of(cls, layout: Layout, measurements: Sequence[Measurement], shifts_hz: Sequence[float]) -> "Forward":
+        """Each measurement's Larmor frequency is its first guess plus its shift."""
+        depths = Depths(layout.transmitter.size_m)
+        edges_m = depths.depth_m(np.linspace(0, math.asinh(layout.heard_m / depths.scale_m), CELLS + 1))
+        edges_m[-1] = layout.heard_m
+        shapes, tables = _reduced(tuple(map(_request, measurements, shifts_hz)))
+        kernels = []
+        for measurement, both in zip(measurements, tables, strict=True):
+            by_tip = layout.by_tip(measurement.moments_as, edges_m, measurement.transfer).astype(np.complex64)
+            volts = np.tensordot(by_tip, both, (1, 2))  # (moments, cells, value and slope, shapes, windows)
+            kernels.append(volts.transpose(2, 1, 3, 0, 4).reshape(2, CELLS, shapes.at_nodes.shape[1], -1))
+        return cls(edges_m, shapes, *np.concatenate(kernels, axis=3))
+
+
+def below(edges_m: Real, top_m: Real, transition_m: Real) -> Real:
+    """The share of each cell that lies below a boundary, along a new last axis. A transition is a straight ramp."""
+    top_m, half_m = top_m[..., None], np.maximum(transition_m[..., None] / 2, 1e-6)
+    within_m = np.clip(edges_m - top_m + half_m, 0, 2 * half_m)
+    total_m = within_m**2 / (4 * half_m) + np.maximum(edges_m - top_m - half_m, 0)
+    return np.asarray(np.diff(total_m) / np.diff(edges_m))
+
+
+@dataclass(frozen=True)
+class _Request:
+    sequence: PulseSequence
+    offset_hz: float
+    frame_hz: float
+    start_s: tuple[float, ...]
+    end_s: tuple[float, ...]
+
+
+def _request(measurement: Measurement, shift_hz: float) -> _Request:
+    """Rounded where that does no harm, so that a live run meets the same request again."""
+    frame_hz = 0.0
+    offset_hz = measurement.offset_hz
+    if measurement.is_demodulated:
+        frame_hz = offset_hz = _SAME_OFFSET_HZ * round(offset_hz / _SAME_OFFSET_HZ)
+    windows_s = (tuple(np.round(times_s, 6).tolist()) for times_s in (measurement.start_s, measurement.end_s))
+    return _Request(measurement.sequence, offset_hz + shift_hz, frame_hz, *windows_s)
+
+
+@lru_cache(maxsize=4)
+def _reduced(requests: tuple[_Request, ...]) -> tuple[Shapes, list[Complex]]:
+    """The shapes, and for each request (value and slope, shapes, tip columns, windows)."""
+    tables = []
+    for request in requests:
+        windows = (request.frame_hz, np.array(request.start_s), np.array(request.end_s))
+        here, nudged = (table.tabulated(request.sequence, request.offset_hz + by_hz, *windows) for by_hz in (0, _NUDGE_HZ))
+        tables.append(np.array([here, (nudged - here) / _NUDGE_HZ]))
+    values = np.hstack([both[0].reshape(table.NODES, -1).view(np.float32) for both in tables])
+    # The leading left singular vectors, by a randomised range finder.
+    probes = np.random.default_rng(0).standard_normal((values.shape[1], 2 * _MOST_SHAPES), np.float32)
+    span = np.linalg.qr(values @ probes)[0]
+    seen = (span.T @ values).astype(float)
+    powers, vectors = np.linalg.eigh(seen @ seen.T)
+    count = min(_MOST_SHAPES, int(np.sum(powers > _SHAPE_TOLERANCE**2 * powers[-1])))
+    basis = (span @ vectors[:, ::-1][:, :count]).astype(np.float32)
+    reduced = [
+        (basis.T @ both.reshape(2, table.NODES, -1).view(np.float32)).view(np.complex64).reshape(2, count, *both.shape[2:])
+        for both in tables
+    ]
+    return Shapes(basis), reduced

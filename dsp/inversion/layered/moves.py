@@ -1,0 +1,105 @@
+"""The changes that the sampler proposes to each ground of a population.
+
+Each gives new grounds, the layers whose signal they change, and the logarithm of the prior's ratio times the
+proposal's. None says what becomes of the water fractions: `sampler` moves those along with it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Real
+from dsp.inversion.layered.grounds import Grounds
+from dsp.inversion.layered.prior import MATERIAL_TRAITS, MOST_LAYERS, TRAITS, USUAL_BOUNDARIES, Depths
+
+_PLACE_STEPS, _TRAIT_STEPS, _WIDTH_STEPS = (0.004, 0.5), (0.02, 1.5), (0.15, 1.5)  # drawn evenly in their logarithm
+_DIFFERENCE_SHARES = (0.15, 1.0)
+_ALIKE_SHARE, _ALIKE_SD = 0.5, 0.3  # of new layers, which are much like the one that they split
+
+
+@dataclass(frozen=True)
+class Proposal:
+    grounds: Grounds
+    changed: tuple[np.ndarray, ...]  # slots, one of each array for each ground
+    log_ratio: Real
+
+
+class Moves:
+    def __init__(self, random: np.random.Generator, depths: Depths) -> None:
+        self._random, self._depths = random, depths
+
+    def shift_boundary(self, grounds: Grounds) -> Proposal:
+        """It cannot pass its neighbours. Half the time its width changes instead, or as well."""
+        rows, new = _all(grounds)
+        slots, exists = self._any_boundary(grounds)
+        place = np.where(exists, grounds.place[rows, slots], 1.0)
+        above, kind = grounds.slot_at(place), self._random.integers(3, size=len(rows))
+        moved = place + (kind > 0) * self._step(_PLACE_STEPS, len(rows))
+        new.place[rows, slots] = np.where(exists, moved, np.inf)
+        new.traits[rows, slots, -1] += (kind != 1) * self._step(_WIDTH_STEPS, len(rows))
+        keeps_order = ((grounds.place < place[:, None]) == (new.place < moved[:, None])).all(axis=1)
+        return Proposal(new, (slots, above), np.where(exists & keeps_order, _traits_ratio(grounds, new), -np.inf))
+
+    def change_material(self, grounds: Grounds, others: Grounds) -> Proposal:
+        """Along one trait; or along the difference between two `others` at that depth, which knows their spread."""
+        rows, new = _all(grounds)
+        slots = np.argmax(grounds.used * self._random.random(grounds.place.shape), axis=1)
+        place = grounds.place[rows, slots]
+        next_place = np.where(grounds.place > place[:, None], grounds.place, self._depths.deepest_place).min(axis=1)
+        middle = (place + np.minimum(next_place, self._depths.deepest_place)) / 2
+        one, other = (others.rows(picked) for picked in self._random.integers(len(others), size=(2, len(rows))))
+        difference = one.traits[rows, one.slot_at(middle)] - other.traits[rows, other.slot_at(middle)]
+        difference *= self._size(_DIFFERENCE_SHARES, len(rows))[:, None]
+        along = np.eye(TRAITS)[self._random.integers(MATERIAL_TRAITS, size=len(rows))]
+        step = np.where(rows[:, None] % 2 == self._random.integers(2), difference, along * self._step(_TRAIT_STEPS, len(rows))[:, None])
+        new.traits[rows, slots, :MATERIAL_TRAITS] += step[:, :MATERIAL_TRAITS]
+        return Proposal(new, (slots,), _traits_ratio(grounds, new))
+
+    def split_or_merge(self, grounds: Grounds) -> Proposal:
+        """A boundary comes or goes (Green 1995). Of the two layers about it, either may be the one that is new."""
+        rows, new = _all(grounds)
+        random, boundaries = self._random, grounds.used.sum(axis=1) - 1
+        splits = random.random(len(rows)) < 0.5
+        free, (going, exists) = np.argmax(~grounds.used * random.random(grounds.place.shape), axis=1), self._any_boundary(grounds)
+        slots, is_possible = np.where(splits, free, going), np.where(splits, boundaries < MOST_LAYERS - 1, exists)
+        place = np.where(splits | ~exists, random.uniform(0, self._depths.deepest_place, len(rows)), grounds.place[rows, slots])
+        above = grounds.slot_at(place)
+
+        born = random.standard_normal((len(rows), TRAITS))
+        alike = random.random((len(rows), 1)) < _ALIKE_SHARE
+        material = grounds.traits[rows, above, :MATERIAL_TRAITS]
+        born[:, :MATERIAL_TRAITS] = np.where(alike, material + _ALIKE_SD * born[:, :MATERIAL_TRAITS], born[:, :MATERIAL_TRAITS])
+        extra = np.where(splits[:, None], born, grounds.traits[rows, slots])
+        swapped = random.random((len(rows), 1)) < 0.5
+        upper, lower = np.where(swapped, (extra[:, :MATERIAL_TRAITS], material), (material, extra[:, :MATERIAL_TRAITS]))
+        new.traits[rows, above, :MATERIAL_TRAITS] = upper
+        new.traits[rows, slots] = np.c_[lower, extra[:, -1]]
+        new.place[rows, slots] = np.where(splits & is_possible, place, np.inf)
+        new.place[:, 0] = 0.0
+
+        # The layer that is gained or lost, against the one that stays: its proposal's density over its prior's.
+        passing, staying = np.where(splits[:, None], (extra[:, :MATERIAL_TRAITS], material), (lower, upper))
+        near = np.sum(passing**2 - ((passing - staying) / _ALIKE_SD) ** 2, axis=1) / 2 - MATERIAL_TRAITS * np.log(_ALIKE_SD)
+        proposed = np.logaddexp(np.log(1 - _ALIKE_SHARE), np.log(_ALIKE_SHARE) + near)
+        gain = np.log(USUAL_BOUNDARIES / np.maximum(boundaries + splits, 1)) - proposed
+        return Proposal(new, (slots, above), np.where(is_possible, np.where(splits, gain, -gain), -np.inf))
+
+    def _any_boundary(self, grounds: Grounds) -> tuple[np.ndarray, np.ndarray]:
+        """Its slot, and whether the ground has one."""
+        used = grounds.used[:, 1:]
+        return 1 + np.argmax(used * self._random.random(used.shape), axis=1), used.any(axis=1)
+
+    def _size(self, between: tuple[float, float], count: int) -> Real:
+        return np.exp(self._random.uniform(*np.log(between), count))
+
+    def _step(self, between: tuple[float, float], count: int) -> Real:
+        return self._size(between, count) * self._random.standard_normal(count)
+
+
+def _all(grounds: Grounds) -> tuple[np.ndarray, Grounds]:
+    rows = np.arange(len(grounds))
+    return rows, grounds.rows(rows)
+
+
+def _traits_ratio(old: Grounds, new: Grounds) -> Real:
+    return np.asarray((old.traits**2 - new.traits**2).sum(axis=(1, 2)) / 2)

@@ -1,0 +1,150 @@
+"""Samples layered grounds from the posterior, with a population of Metropolis chains.
+
+The chains begin at the prior. The likelihood is then raised to a power `beta` that grows to one, and at each step the
+grounds that fit better are copied in place of the others (Del Moral, Doucet and Jasra 2006).
+
+The data are linear in the water fractions, and tie them closely to every boundary. So a move carries them along: with
+mean and L L^T the centre and the precision of their best Gaussian, it keeps L^T (W - mean) as it was.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from dsp.arrays import Real
+from dsp.inversion.layered.forward import Forward
+from dsp.inversion.layered.grounds import Grounds
+from dsp.inversion.layered.likelihood import Likelihood
+from dsp.inversion.layered.moves import Moves, Proposal
+from dsp.inversion.layered.prior import MOST_LAYERS, Depths, material, water_log_density
+
+# A Gaussian that stands in for the water's prior in that best Gaussian, and is the prior of a slot that is not in use.
+_WATER_MEAN, _WATER_SD = 0.1, 0.12
+_WATER_STEPS = (0.05, 1.0)
+_FIRST_MISFIT = 2.0  # the median ground's, times the first beta
+
+
+@dataclass
+class _Fit:
+    """Of each ground: the signal of each layer at a water fraction of one, and the best Gaussian."""
+
+    columns: Real  # (grounds, slots, directions)
+    gram: Real
+    matched: Real
+    lower: Real  # L
+    spreading: Real  # L^-T
+    mean: Real
+
+    def take(self, rows: np.ndarray, other: "_Fit", others: np.ndarray) -> None:
+        for field in fields(self):
+            getattr(self, field.name)[rows] = getattr(other, field.name)[others]
+
+
+class Sampler:
+    def __init__(self, forward: Forward, depths: Depths, random: np.random.Generator, count: int) -> None:
+        self._forward, self._depths, self._random = forward, depths, random
+        self._moves = Moves(random, depths)
+        self.grounds = Grounds.drawn(random, depths, count)
+        self.beta = 0.0
+
+    def face(self, likelihood: Likelihood) -> None:
+        """From now on, judge by this."""
+        self._likelihood = likelihood
+        rows, slots = np.divmod(np.arange(self.grounds.place.size), MOST_LAYERS)
+        self._fit = self._fitted(self._signals(self.grounds, rows, slots).reshape(len(self.grounds), MOST_LAYERS, -1))
+
+    def misfits(self) -> Real:
+        return self._misfits(self._fit, self.grounds.water)
+
+    def anneal(self, stages: int, sweeps: int) -> None:
+        """Data that no ground fits count for less, by the best ground's chi-square."""
+        for stage in range(stages):
+            misfits = self.misfits()
+            last = min(1.0, self._likelihood.count / misfits.min())
+            beta = min(last, _FIRST_MISFIT / np.median(misfits - self._likelihood.rest))
+            if self.beta:
+                beta = min(last, self.beta * self.beta ** (-1 / (stages - stage)))
+            weights = np.exp(-max(beta - self.beta, 0.0) * (misfits - misfits.min()) / 2)
+            picks = (self._random.random() + np.arange(len(weights))) / len(weights)
+            kept = np.minimum(np.searchsorted(np.cumsum(weights) / weights.sum(), picks), len(weights) - 1)
+            self.beta, self.grounds = beta, self.grounds.rows(kept)
+            self._fit = self._fitted(self._fit.columns[kept])
+            self.wander(sweeps)
+
+    def wander(self, sweeps: int) -> None:
+        others = self.grounds.rows(np.arange(len(self.grounds)))
+        for _ in range(sweeps):
+            self._try(self._moves.shift_boundary(self.grounds))
+            self._try(self._moves.change_material(self.grounds, others))
+            self._try(self._moves.split_or_merge(self.grounds))
+            self._try(self._moves.change_material(self.grounds, others))
+            self._move_water()
+
+    def in_cells(self, grounds: Grounds) -> Real:
+        """The mean over these grounds of the sum over layers of W occupancy c, shaped (cells, shapes)."""
+        rows, slots = np.nonzero(grounds.used)
+        filled = grounds.occupancy(self._depths, self._forward.edges_m, rows, slots) * grounds.water[rows, slots, None]
+        return np.asarray(filled.T @ self._forward.shapes.of(material(grounds.traits[rows, slots])) / len(grounds))
+
+    def _try(self, proposal: Proposal) -> None:
+        grounds, fit = self.grounds, self._fit
+        chance = np.log(self._random.random(len(grounds))) - proposal.log_ratio
+        rows = np.flatnonzero(np.isfinite(chance) & proposal.grounds.are_possible(self._depths))
+        if not len(rows):
+            return
+        new, columns = proposal.grounds.rows(rows), fit.columns[rows]
+        changed = np.tile(np.arange(len(rows)), len(proposal.changed)), np.concatenate([slots[rows] for slots in proposal.changed])
+        columns[changed] = self._signals(new, *changed)
+        tried = self._fitted(columns)
+        standard = np.einsum("gij,gi->gj", fit.lower[rows], grounds.water[rows] - fit.mean[rows])
+        new.water = tried.mean + np.einsum("gij,gj->gi", tried.spreading, standard)
+        gain = self._log_density(tried, new) - self._log_density(fit, grounds)[rows]
+        taken = np.flatnonzero(gain > chance[rows])
+        fit.take(rows[taken], tried, taken)
+        for field in fields(grounds):
+            getattr(grounds, field.name)[rows[taken]] = getattr(new, field.name)[taken]
+
+    def _move_water(self) -> None:
+        """All layers within their best Gaussian; then one layer by a factor, with the others making up for it."""
+        grounds, fit, random = self.grounds, self._fit, self._random
+        rows, shape = np.arange(len(grounds)), grounds.water.shape
+        grounds.water = np.where(grounds.used, grounds.water, random.normal(_WATER_MEAN, _WATER_SD, shape))
+        sizes = np.exp(random.uniform(*np.log(_WATER_STEPS), (len(rows), 1)))
+        step = np.einsum("gij,gj->gi", fit.spreading, sizes * random.standard_normal(shape)) * grounds.used
+        self._try_water(grounds.water + step, np.zeros(len(rows)))
+        for _ in range(2):
+            slots = np.argmax(grounds.used * random.random(shape), axis=1)
+            with_it = np.einsum("gij,gj->gi", fit.spreading, fit.spreading[rows, slots])
+            log_factor = 2 * np.exp(random.uniform(*np.log(_WATER_STEPS), len(rows))) * random.standard_normal(len(rows))
+            change = grounds.water[rows, slots] * np.expm1(log_factor) / with_it[rows, slots]
+            self._try_water(grounds.water + change[:, None] * with_it, log_factor)
+
+    def _try_water(self, water: Real, log_ratio: Real) -> None:
+        grounds = self.grounds
+        gain = self._log_density(self._fit, Grounds(grounds.place, grounds.traits, water)) - self._log_density(self._fit, grounds)
+        taken = gain + log_ratio > np.log(self._random.random(len(grounds)))
+        grounds.water[taken] = water[taken]
+
+    def _signals(self, grounds: Grounds, rows: np.ndarray, slots: np.ndarray) -> Real:
+        filled = grounds.occupancy(self._depths, self._forward.edges_m, rows, slots).astype(np.float32)
+        shapes = self._forward.shapes.of(material(grounds.traits[rows, slots]))
+        by_shape = (filled @ self._likelihood.kernel).reshape(len(rows), shapes.shape[1], -1)
+        return np.asarray((shapes[:, None] @ by_shape)[:, 0], float)
+
+    def _fitted(self, columns: Real) -> _Fit:
+        gram, matched = columns @ columns.transpose(0, 2, 1), columns @ self._likelihood.data
+        lower = np.linalg.cholesky(self.beta * gram + np.eye(MOST_LAYERS) / _WATER_SD**2)
+        spreading = np.linalg.inv(lower).transpose(0, 2, 1)
+        pull = np.einsum("gij,gi->gj", spreading, self.beta * matched + _WATER_MEAN / _WATER_SD**2)
+        return _Fit(columns, gram, matched, lower, spreading, np.einsum("gij,gj->gi", spreading, pull))
+
+    def _misfits(self, fit: _Fit, water: Real) -> Real:
+        data = self._likelihood.data
+        explained = np.sum(water * (2 * fit.matched - np.einsum("gij,gj->gi", fit.gram, water)), axis=1)
+        return np.asarray(data @ data + self._likelihood.rest - explained)
+
+    def _log_density(self, fit: _Fit, grounds: Grounds) -> Real:
+        """Of L^T (W - mean), which is why the determinant of L enters."""
+        unused = -(((grounds.water - _WATER_MEAN) / _WATER_SD) ** 2) / 2 - np.log(_WATER_SD * np.sqrt(2 * np.pi))
+        each = np.where(grounds.used, water_log_density(grounds.water), unused) - np.log(np.diagonal(fit.lower, 0, 1, 2))
+        return np.asarray(each.sum(axis=1) - self.beta * self._misfits(fit, grounds.water) / 2)

@@ -1,0 +1,93 @@
+"""Pulse sequences, as the spins feel them. They hold no current: a tip angle scales every pulse alike."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+_COHERENT_T2S = 3.5  # how long what a pulse leaves across the field still counts in a steady state
+
+
+@dataclass(frozen=True)
+class Step:
+    """A stretch of constant drive. One of negative length and no drive turns time back."""
+
+    seconds: float
+    drive: complex = 1.0  # over the pulse's nominal current. Its angle is the phase from the carrier's
+    below_hz: float = 0.0  # how far the transmitter lies under its final frequency, in a sweep
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """The tip angle is what the nominal current would give in `length_s`. Time zero is where the steps end."""
+
+    length_s: float
+    steps: tuple[Step, ...]
+
+    @classmethod
+    def rectangular(cls, length_s: float, drive: complex = 1.0) -> Self:
+        return cls(length_s, (Step(length_s, drive),))
+
+    @property
+    def seconds(self) -> float:
+        return sum(step.seconds for step in self.steps)
+
+    @property
+    def driven_s(self) -> float:
+        return sum(step.seconds for step in self.steps if step.seconds > 0)
+
+
+@dataclass(frozen=True)
+class Rest:
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Flip:
+    """The carrier changes its sign, and the receiver's reference with it."""
+
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Spoil:
+    """What lies across the field is dropped: it has decayed, or a phase cycle cancels it."""
+
+    seconds: float = 0.0
+
+
+Segment = Pulse | Rest | Flip | Spoil
+
+
+@dataclass(frozen=True)
+class Sequence:
+    """It begins from equilibrium or, if it `repeats`, from the steady state to which its repetition leads."""
+
+    segments: tuple[Segment, ...]
+    repeats: bool = False
+
+    @classmethod
+    def single(cls, pulse: Pulse, recovery_s: float | None = None) -> Self:
+        """With `recovery_s` between them, the pulses of a stack are a slow train."""
+        return cls((pulse,)) if recovery_s is None else cls((Rest(recovery_s), Spoil(), pulse), repeats=True)
+
+    @classmethod
+    def train(cls, pulse: Pulse, repetition_s: float, alternating: bool) -> Self:
+        return cls((Rest(repetition_s - pulse.seconds), *[Flip()] * alternating, pulse), repeats=True)
+
+    @property
+    def last_pulse(self) -> Pulse:
+        return next(segment for segment in reversed(self.segments) if isinstance(segment, Pulse))
+
+    @property
+    def is_steady_state(self) -> bool:
+        """Whether what one repetition leaves across the field lives on into the next."""
+        return self.repeats and not any(isinstance(segment, Spoil) for segment in self.segments)
+
+    def memory_s(self, t2_s: float) -> float:
+        """For how long any part of the final magnetisation can have been across the field, and so dephasing."""
+        spans_s = [0.0]
+        for segment in self.segments:
+            spans_s.append(segment.driven_s if isinstance(segment, Pulse) else segment.seconds)
+            if isinstance(segment, Spoil):
+                spans_s = [0.0]
+        return math.fsum(spans_s) + (_COHERENT_T2S * t2_s if self.is_steady_state else 0.0)

@@ -1,0 +1,71 @@
+"""From processed decays and trains to what the inversion takes."""
+
+from collections import defaultdict
+from collections.abc import Sequence as Many
+
+import numpy as np
+
+from dsp.inversion.layered.measurement import Measurement
+from dsp.spins.sequence import Pulse, Sequence
+from spinwell.analyses.profile.stacks import GatedStacks
+from spinwell.documents.trains import MeasuredTrain
+
+_SAME_LARMOR_HZ = 0.1  # trains that are nearer than this share their tables
+_TRUSTED_WITHIN_HZ = 0.3  # the least error of the frequency that one train shows, since its echo pulls it
+
+
+def of_decays(stacks: GatedStacks, source: int) -> Measurement:
+    data = stacks.data
+    return Measurement(
+        Sequence.single(Pulse.rectangular(_rounded(stacks.pulse_length_s, 3))),
+        stacks.moments_as,
+        stacks.edges_s[:-1],
+        stacks.edges_s[1:],
+        data.value_v,
+        data.sd_v,
+        stacks.larmor_hz - stacks.transmit_frequency_hz,
+        is_demodulated=True,
+        transfer=stacks.transfer if stacks.transfer.shape[1] else None,
+        source=source,
+    )
+
+
+def of_trains(trains: Many[MeasuredTrain], source: int) -> list[Measurement]:
+    """One for each sequence and offset."""
+    alike: dict[tuple[Sequence, int], list[tuple[MeasuredTrain, float]]] = defaultdict(list)
+    for train, larmor_hz in zip(trains, trains_larmor_hz(trains), strict=True):
+        pulse = Pulse.rectangular(_rounded(train["pulse_length_s"], 3))
+        sequence = Sequence.train(pulse, _rounded(train["repetition_time_s"], 4), train["polarity"] == "alternating")
+        offset_hz = larmor_hz - train["transmit_frequency_hz"]
+        alike[sequence, round(offset_hz / _SAME_LARMOR_HZ)].append((train, offset_hz))
+    return [_of_sequence(sequence, members, source) for (sequence, _), members in alike.items()]
+
+
+def trains_larmor_hz(trains: Many[MeasuredTrain]) -> list[float]:
+    """A first guess for each: the magnetometer's, or else the transmitter's, moved by what the water says of them all."""
+    stated_hz = np.array([train["larmor_hz"] or trains[0]["transmit_frequency_hz"] for train in trains])
+    heard = [(water["frequency_hz"] - at_hz, water["frequency_sd_hz"]) for train, at_hz in zip(trains, stated_hz, strict=True) if (water := train["water"])]
+    if not heard:
+        return list(stated_hz.tolist())
+    apart_hz, sd_hz = np.array(heard).T
+    return list((stated_hz + round(np.average(apart_hz, weights=1 / (sd_hz**2 + _TRUSTED_WITHIN_HZ**2)), 2)).tolist())
+
+
+def _of_sequence(sequence: Sequence, members: list[tuple[MeasuredTrain, float]], source: int) -> Measurement:
+    """A train that rings has windows of its own, and no data in the others'."""
+    read = [{(round(window["start_s"], 4), round(window["end_s"], 4)): window for window in train["windows"]} for train, _ in members]
+    spans_s = sorted({span_s for windows in read for span_s in windows})
+    value_v, sd_v = np.zeros((len(read), len(spans_s)), complex), np.full((len(read), len(spans_s)), np.inf)
+    for row, windows in enumerate(read):
+        for span_s, window in windows.items():
+            at = row, spans_s.index(span_s)
+            value_v[at], sd_v[at] = 1e-9 * window["amplitude_nv"] * np.exp(1j * window["phase_rad"]), 1e-9 * window["sd_nv"]
+    moments_as = np.array([train["pulse_moment_as"] for train, _ in members])
+    offset_hz = round(float(np.mean([offset_hz for _, offset_hz in members])), 2)
+    start_s, end_s = np.array(spans_s).T
+    return Measurement(sequence, moments_as, start_s, end_s, value_v, sd_v, offset_hz, False, source=source)
+
+
+def _rounded(value: float, digits: int) -> float:
+    """So that sequences which differ only by a clock's error share their tables."""
+    return float(f"{value:.{digits}g}")
