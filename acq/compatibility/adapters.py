@@ -15,7 +15,8 @@ from dsp.inversion.data import GatedSounding
 from dsp.steady import planner
 from dsp.steady.noise import Noise
 from spinwell.analyses.profile import modelling
-from spinwell.analyses.profile.document import InversionSettings, water_profile
+from spinwell.analyses.profile.document import water_profile
+from spinwell.analyses.profile.settings import InversionSettings
 from spinwell.analyses.profile.stacks import GatedStacks, transfer_rows
 from spinwell.analyses.train_plans import planned_suite
 from spinwell.documents.findings import reported

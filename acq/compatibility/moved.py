@@ -83,6 +83,7 @@ MOVED = {
     "acq.process": "acq.lifeline",
     "acq.profile": "spinwell.analyses.profile",
     "acq.profile.document": "spinwell.analyses.profile.document",
+    "acq.profile.document:POOR_CHI2": "spinwell.analyses.profile.doubts:POOR_CHI2",
     "acq.profile.document:has_signal": "acq.compatibility.adapters:has_signal",
     "acq.profile.document:profile_document": "acq.compatibility.adapters:profile_document",
     "acq.profile.live": "spinwell.library.live",

@@ -90,7 +90,9 @@ class _Spins:
 
     def _pulse(self, pulse: Pulse, offsets: Real) -> Real:
         rates = self._tips_rad / pulse.length_s
-        return reduce(lambda before, step: _compose(step, before), (self._step(step, rates, offsets) for step in pulse.steps))
+        return reduce(
+            lambda before, step: _compose(step, before), (self._step(step, rates, offsets) for step in pulse.steps)
+        )
 
     def _step(self, step: Step, rates: Real, offsets: Real) -> Real:
         """A slice is half a relaxation, an exact rotation and half a relaxation. Squaring it doubles its length."""

@@ -79,6 +79,10 @@ class Sequence:
         return next(segment for segment in reversed(self.segments) if isinstance(segment, Pulse))
 
     @property
+    def alternates(self) -> bool:
+        return any(isinstance(segment, Flip) for segment in self.segments)
+
+    @property
     def is_steady_state(self) -> bool:
         """Whether what one repetition leaves across the field lives on into the next."""
         return self.repeats and not any(isinstance(segment, Spoil) for segment in self.segments)

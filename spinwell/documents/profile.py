@@ -6,6 +6,7 @@ from typing_extensions import TypedDict
 
 from spinwell.documents.decays import SoundingQuality
 from spinwell.documents.findings import Reported
+from spinwell.documents.trains import TrainsQuality
 
 
 class ProfileLayer(TypedDict):
@@ -21,11 +22,23 @@ class ProfileLayer(TypedDict):
     t2star_low_s: float | None
     t2star_high_s: float | None
     t2star_stdf: float | None
+    # A time is null where the data leave it open. Its interval then says what the prior allows.
+    t2_s: float | None
+    t2_low_s: float | None
+    t2_high_s: float | None
+    t1_s: float | None
+    t1_low_s: float | None
+    t1_high_s: float | None
+    mobile_water_fraction: float | None
     stretch: float | None
     stretch_stdf: float | None
     thickness_stdf: float | None
     water_above_m: float | None
     water_above_sd_m: float | None
+    water_above_low_m: float | None
+    water_above_high_m: float | None
+    water_above_low_95_m: float | None
+    water_above_high_95_m: float | None
     water_above_max_m: float | None
 
 
@@ -36,8 +49,66 @@ class ProfileMoment(TypedDict):
     predicted_nv: float | None
 
 
+class Bounds(TypedDict):
+    """`low` and `high` hold the truth with a probability of 68 %, and the other two with 95 %."""
+
+    low: float
+    high: float
+    low_95: float
+    high_95: float
+
+
+class Aquifer(TypedDict):
+    """Values are medians. Where its bottom is not seen, it is counted down to the depth of investigation."""
+
+    probability: float
+    top_m: float
+    top_sd_m: float
+    bottom_m: float
+    bottom_sd_m: float
+    bottom_seen: bool
+    water_fraction: float
+    mobile_water_fraction: float
+    bound_water_fraction: float
+    t2star_s: float
+    t2_s: float | None  # null where the data leave it open
+    conductivity_m_per_s: float
+    conductivity_stdf: float
+    transmissivity_m2_per_s: float
+    transmissivity_stdf: float
+    bounds: dict[str, Bounds]  # by the key of each value above
+
+
+class Hydraulics(TypedDict):
+    """Hydraulic conductivity is the constant times the water fraction times the square of the relaxation time."""
+
+    relaxation_time: Literal["t2", "t2star"]
+    constant_m_per_s3: float
+    constant_stdf: float
+    constant_from: Literal["default", "typed", "pumping_test"]
+    aquifer_water_fraction: float  # the mobile water that makes a layer part of an aquifer
+
+
+class MeasurementFit(TypedDict):
+    """One sequence's data, by pulse moment and then by window. A window with no data is null.
+
+    The residuals are the data less the model, over the error: along the model's phase, and across it.
+    """
+
+    label: str
+    kind: Literal["decays", "trains"]
+    chi2: float
+    pulse_moment_as: list[float]
+    start_s: list[float]
+    end_s: list[float]
+    data_nv: list[list[float | None]]  # magnitudes
+    model_nv: list[list[float]]
+    residual_sd: list[list[float | None]]
+    quadrature_residual_sd: list[list[float | None]]
+
+
 class ProfileModel(TypedDict):
-    method: Literal["smooth", "blocks", "amplitudes", "upper_bound"]
+    method: Literal["layered", "smooth", "blocks", "amplitudes", "upper_bound"]
     chi2: float
     phase_rad: float | None
     layers: list[ProfileLayer]
@@ -47,11 +118,15 @@ class ProfileDocument(ProfileModel, Reported):
     kind: Literal["profile"]
     spinwell: str
     investigation_depth_m: float
-    moments: list[ProfileMoment]
+    moments: list[ProfileMoment]  # of the first sounding of decays, if there is one
+    aquifers: list[Aquifer]  # from the top. Only the layered method finds any
+    hydraulics: Hydraulics | None
+    fits: list[MeasurementFit]
+    provisional: bool  # sampled briefly, while its run is under way
     larmor_hz: float | None
     site: dict[str, Any]
     inversion: dict[str, Any]
-    quality: SoundingQuality | None
+    quality: SoundingQuality | TrainsQuality | None  # of the first source with a signal
     doubts: list[str]  # the warnings that are the inversion's own
     summary: str
 

@@ -26,8 +26,7 @@ from spinwell.kinds import find_kind
 from spinwell.kinds.calibrated import with_calibration
 from spinwell.kinds.shortfalls import Shortfalls
 from spinwell.kinds.tuning import Tuning
-from spinwell.results.result import Result
-from spinwell.results.sounding import SoundingResult
+from spinwell.results.result import Result, SitedResult
 from spinwell.site.located import filled_site
 from spinwell.store.edits import Edits
 from spinwell.store.reader import RunReader, Vanished
@@ -97,7 +96,7 @@ class Follower:
     def result(self) -> Result[Any]:
         result = self.analysis.result()
         result = result.stating(with_calibration(result.document, self.run))
-        if isinstance(result, SoundingResult):
+        if isinstance(result, SitedResult):
             result = result.at(self.site)
         document = with_warnings(self._tuning.amended(result.document, self.edits.site), self.edits.cautions())
         return result.stating(with_findings(document, [*self._shortfalls.findings(), *self._fate.values()]))

@@ -1,24 +1,30 @@
 """`spinwell.kernel` and `spinwell.invert`."""
 
-from typing import Any, Unpack
+import contextlib
+from typing import Any, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.inversion.smooth import ERROR_FLOOR
-from spinwell.analyses.profile.document import InversionSettings, water_profile
+from spinwell.analyses.profile.document import water_profile
+from spinwell.analyses.profile.layered import layered_profile
 from spinwell.analyses.profile.modelling import usable
+from spinwell.analyses.profile.settings import InversionSettings
+from spinwell.analyses.profile.sources import Source
+from spinwell.documents.decays import SoundingDocument
 from spinwell.documents.findings import reported
 from spinwell.documents.profile import KernelDocument
 from spinwell.errors import InputError
-from spinwell.formats.opening import open_decays
-from spinwell.formats.sources import NoDecays
+from spinwell.formats.opening import open_source
+from spinwell.formats.sources import HoldsDecays, NoDecays, naming
 from spinwell.jsonable import Row, native
 from spinwell.library.inputs import Measurement, format_options, measurement, number, numbers, one_kind_of_error
 from spinwell.library.processing import process, processing_settings
 from spinwell.results.profile import KernelResult, ProfileResult
 from spinwell.results.result import Result
 from spinwell.results.sounding import SoundingResult
+from spinwell.results.trains import TrainsResult
 from spinwell.site.given import SiteKeys, complete_site, site_keys
 from spinwell.text.typed import validate
 
@@ -67,39 +73,67 @@ def kernel(
 @one_kind_of_error()
 def invert(
     source: Measurement | Result[Any],
-    *,
-    method: str = "smooth",
+    *others: Measurement | Result[Any],
+    method: str = "layered",
     layers: int | None = None,
     depth_m: float | None = None,
     phase: str = "auto",
     error_floor: float = ERROR_FLOOR,
+    provisional: bool = False,
     processing: Row | None = None,
     options: Row | None = None,
     **site: Any,
 ) -> ProfileResult:
-    """Water content and T2* against depth. The result's `to_dict()` is what `spinwell invert --json` prints.
+    """Water against depth, and its aquifers. The result's `to_dict()` is what `spinwell invert --json` prints.
 
-    `source` is a result of `process`, or whatever that takes, with its settings in `processing`. Other keywords
-    describe the site, and replace what the file says: `loop` (such as "square:100") and `inclination_deg` are
-    needed, and `turns` and `resistivity_ohm_m` matter. That is one value, a list with `thickness_m`, or a file.
-    `method` is smooth, blocks or amplitudes.
+    Each source is a result of `process`, or whatever that takes, with its settings in `processing`. Soundings of
+    decays and trains of one site are inverted together. Other keywords describe the site, and replace what the files
+    say: `loop` (such as "square:100") and `inclination_deg` are needed, and `turns` and `resistivity_ohm_m` matter.
+    That is one value, a list with `thickness_m`, or a file. `provisional` samples only briefly, for a first look.
+    `method` is layered or, for one sounding of decays, also smooth, blocks or amplitudes.
     """
     asked = {"method": method, "layers": layers, "depth_m": depth_m, "phase": phase, "error_floor": error_floor}
-    settings = validate(InversionSettings, native(asked), "invert")
-    if isinstance(source, Result):
-        if processing or options:
-            raise InputError("this result is processed already; give processing and options to process")
-        result = source
-    else:
-        opened, site = measurement(source, site)
-        site, processing = site_keys(site), processing_settings(processing)
-        complete_site(site, open_decays(opened, format_options(options)).site, opened)  # before the long work
-        result = process(opened, options=options, **processing)
-    name = f"{result.origin.source}: " if result.origin else ""
-    if not isinstance(result, SoundingResult):
-        raise NoDecays(f"{name}holds no free-induction decays, so it has no water profile; give a sounding")
-    ground = complete_site(site, result.site, name.removesuffix(": ") or "site")
+    settings = validate(InversionSettings, native(asked | {"provisional": provisional}), "invert")
+    given = (source, *others)
+    if (processing or options) and all(isinstance(one, Result) for one in given):
+        raise InputError("this result is processed already; give processing and options to process")
+    sources = [
+        _source(one, f"source {number}" * bool(others), site, processing, options)
+        for number, one in enumerate(given, 1)
+    ]
+    first = sources[0]
+    if settings.method != "layered" and (others or not first.stacks):
+        raise InputError(f"the {settings.method} method takes one sounding of decays; use the layered method")
     try:
-        return ProfileResult(water_profile(usable(result.gated), result.document, ground, settings))
+        if first.stacks and not others:
+            return ProfileResult(
+                water_profile(first.stacks, cast(SoundingDocument, first.document), first.site, settings)
+            )
+        return ProfileResult(layered_profile(sources, settings))
     except InputError as error:
-        raise InputError(f"{name}{error}") from error
+        raise InputError(f"{first.name}: {error}" if first.name and not others else str(error)) from error
+
+
+def _source(
+    given: Measurement | Result[Any], unnamed: str, site: Row, processing: Row | None, options: Row | None
+) -> Source:
+    if isinstance(given, Result):
+        result = given
+    else:
+        opened, site = measurement(given, site)
+        site, settings = site_keys(site), processing_settings(processing)
+        if isinstance(file := open_source(opened, format_options(options)), HoldsDecays):
+            with contextlib.suppress(NoDecays), naming(opened):
+                complete_site(site, file.decays().site, opened)  # before the long work
+        result = process(opened, options=options, **settings)
+    name = str(result.origin.source) if result.origin else unnamed
+    named = f"{name}: " if name else ""
+    if not isinstance(result, SoundingResult | TrainsResult):
+        raise NoDecays(f"{named}holds no free-induction decays or trains, so it has no water profile; give a sounding")
+    ground = complete_site(site, result.site, name or "site")
+    try:
+        return Source(
+            name, result.document, ground, usable(result.gated) if isinstance(result, SoundingResult) else None
+        )
+    except InputError as error:
+        raise InputError(f"{named}{error}") from error

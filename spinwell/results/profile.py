@@ -5,8 +5,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dsp.arrays import Complex, Real
-from spinwell.documents.profile import DesignDocument, KernelDocument, PlacementDocument, ProfileDocument, ProfileLayer
-from spinwell.jsonable import Row
+from spinwell.documents.profile import (
+    Aquifer,
+    DesignDocument,
+    KernelDocument,
+    PlacementDocument,
+    ProfileDocument,
+    ProfileLayer,
+)
+from spinwell.jsonable import Row, plain
 from spinwell.results.result import Column, Result, Table, tabulated
 
 if TYPE_CHECKING:
@@ -27,9 +34,17 @@ class ProfileResult(Result[ProfileDocument]):
     t2star_low_s = Column("layers")
     t2star_high_s = Column("layers")
     t2star_stdf = Column("layers")
+    t2_s = Column("layers")
+    t1_s = Column("layers")
+    mobile_water_fraction = Column("layers")
     water_above_m = Column("layers")
     water_above_sd_m = Column("layers")
     water_above_max_m = Column("layers")
+
+    @property
+    def aquifers(self) -> list[Aquifer]:
+        """From the top: each has `top_m`, `bottom_m`, `transmissivity_m2_per_s` and more, with their `bounds`."""
+        return plain(self.document["aquifers"])
 
     @property
     def chi2(self) -> float:

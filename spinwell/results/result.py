@@ -4,6 +4,7 @@ import copy
 import html
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, overload
 
 import numpy as np
@@ -101,6 +102,18 @@ class Result(Generic[R]):
             f"<ul>{joined('li', map(spelt_finding, self.findings))}</ul>"
             f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>{joined('p', more)}"
         )
+
+
+class SitedResult(Result[R]):
+    """Of a measurement that can be inverted. `site` is what its file says of the loop and the ground."""
+
+    site: Row = MappingProxyType({})
+
+    def at(self, site: Row) -> Self:
+        """The same result, with this stored site in place of its own."""
+        moved = self.stating(self.document)
+        moved.site = site
+        return moved
 
 
 class Column:

@@ -12,7 +12,7 @@ from spinwell.analyses.profile.stacks import GatedStacks
 from spinwell.documents.decays import SoundingDocument
 from spinwell.errors import InputError
 from spinwell.jsonable import Document, Row
-from spinwell.results.result import Column, Result, Table, tabulated
+from spinwell.results.result import Column, SitedResult, Table, tabulated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +23,7 @@ _COLUMNS = (
 )
 
 
-class SoundingResult(Result[SoundingDocument]):
+class SoundingResult(SitedResult[SoundingDocument]):
     """Arrays have one value per pulse moment. Where `detected` is false, the fit is of noise."""
 
     title = "Sounding"
@@ -47,7 +47,7 @@ class SoundingResult(Result[SoundingDocument]):
         """`site` is what the file says of the loop and the ground."""
         super().__init__(document)
         self._sounding = sounding
-        self.site: Row = site or {}
+        self.site = site or {}
 
     @classmethod
     def unpacked(cls, document: SoundingDocument, raw: bytes) -> "SoundingResult":
@@ -55,12 +55,6 @@ class SoundingResult(Result[SoundingDocument]):
         result = cls(document)
         result.gated = GatedStacks.unpacked(raw) if raw else None
         return result
-
-    def at(self, site: Row) -> "SoundingResult":
-        """The same sounding, with this stored site in place of its own."""
-        moved = self.stating(self.document)
-        moved.site = site
-        return moved
 
     @property
     def larmor_hz(self) -> float | None:

@@ -7,7 +7,7 @@ import numpy as np
 from dsp.arrays import Real
 from spinwell.documents.trains import SuiteDocument, TrainPlanDocument, TrainsDocument
 from spinwell.jsonable import Row
-from spinwell.results.result import Column, Result, Table, tabulated
+from spinwell.results.result import Column, Result, SitedResult, Table, tabulated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +33,7 @@ _PLAN_COLUMNS = (
 )
 
 
-class TrainsResult(Result[TrainsDocument]):
+class TrainsResult(SitedResult[TrainsDocument]):
     """Arrays have one value per train, or are shaped (trains, windows) with NaN for a window that was lost."""
 
     title = "Steady state"

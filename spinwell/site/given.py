@@ -30,6 +30,9 @@ class SiteKeys(TypedDict, total=False):
     temperature_k: float | None
     resistivity_ohm_m: ArrayLike | PathLike[str] | None  # one value, one per layer, or a file of layers
     thickness_m: ArrayLike | None
+    conductivity_constant_m_per_s3: float | None
+    pumping_test_m2_per_s: float | None
+    pumping_test_depth_m: float | None
     receiver: Mapping[str, Any] | None
     references: Sequence[Mapping[str, Any]] | None
 

@@ -88,6 +88,19 @@ class SiteSettings(Model):
     thickness_m: list[_Thickness] | None = Field(
         None, title="Layer thicknesses (m)", description="One fewer than the resistivities"
     )
+    conductivity_constant_m_per_s3: float | None = Field(
+        None, ge=1e-6, le=10, title="Conductivity constant (m/s³)", description="From a pumping test in the same ground"
+    )
+    pumping_test_m2_per_s: float | None = Field(
+        None,
+        ge=1e-9,
+        le=10,
+        title="Pumping test (m²/s)",
+        description="The transmissivity that a well at this site gave",
+    )
+    pumping_test_depth_m: float | None = Field(
+        None, gt=0, le=1000, title="Depth of that well's screen (m)", description="If empty, it taps every aquifer"
+    )
     receiver: PlacedLoop | None = Field(None, title="Separate receiver loop")
     references: list[PlacedLoop] | None = Field(
         None, max_length=8, title="Nearby reference loops", description="In the order of their channels"
@@ -113,6 +126,10 @@ class SiteSettings(Model):
     def _is_possible(self) -> Self:
         if (self.latitude_deg is None) != (self.longitude_deg is None):
             raise ValueError("latitude_deg and longitude_deg go together; give both, or neither")
+        if self.pumping_test_m2_per_s and self.conductivity_constant_m_per_s3:
+            raise ValueError("a pumping test sets the conductivity constant; give only one of the two")
+        if self.pumping_test_depth_m and not self.pumping_test_m2_per_s:
+            raise ValueError("pumping_test_depth_m needs pumping_test_m2_per_s; give both")
         layers, thicknesses = len(self.resistivities_ohm_m), len(self.thickness_m or ())
         if thicknesses != max(layers - 1, 0):
             raise ValueError(

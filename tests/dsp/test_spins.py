@@ -38,7 +38,9 @@ def sequence_of(case):
     pulses = case.get("pulses") or [[0, case["seconds"], case.get("tip"), 0]]
     if case["experiment"] == "pair":
         pulses = zip((0, case["gap"]), [case["seconds"]] * 2, case["tips"], case["phases"], strict=True)
-    pairs = ((Rest(gap_s), Pulse.rectangular(length_s, tip * np.exp(1j * phase))) for gap_s, length_s, tip, phase in pulses)
+    pairs = (
+        (Rest(gap_s), Pulse.rectangular(length_s, tip * np.exp(1j * phase))) for gap_s, length_s, tip, phase in pulses
+    )
     return Sequence(tuple(segment for pair in pairs for segment in pair))
 
 
@@ -52,7 +54,8 @@ def test_every_experiment_of_the_oracle_is_met_within_its_tolerance(shared):
 
 
 @pytest.mark.parametrize(
-    ("name", "pulse", "water"), [("linear", LINEAR, Water()), ("tanh", TANH, Water()), ("tanh_relaxing", TANH, Water(0.2, 0.1))]
+    ("name", "pulse", "water"),
+    [("linear", LINEAR, Water()), ("tanh", TANH, Water()), ("tanh_relaxing", TANH, Water(0.2, 0.1))],
 )
 def test_adiabatic_pulses_meet_the_oracle(shared, name, pulse, water):
     rows = [row for row in rows_of(shared, "adiabatic_magnetisation.csv") if row["pulse"] == name]
@@ -84,7 +87,9 @@ def test_kernels_of_every_sequence_meet_mrsmatlabs(shared, ground):
         own = [row for row in rows if (row["ground"], row["sequence"]) == (ground, name)]
         moments_as = np.array([float(row["drive"]) for row in own]) * (0.06 if "adiabatic" in name else 1)
         if name == "echo":  # what the second pulse turns to conj(m); the rest does not refocus
-            quadrature = [Sequence((Pulse.rectangular(1e-7, sign * 1j), Pulse.rectangular(1e-7, 2j))) for sign in (1, -1)]
+            quadrature = [
+                Sequence((Pulse.rectangular(1e-7, sign * 1j), Pulse.rectangular(1e-7, 2j))) for sign in (1, -1)
+            ]
             parts = [signal(one, Water(), TIPS_RAD, 0.0, NOW) for one in (*echo, *quadrature)]
             m = (parts[0] - parts[1] + 1j * (parts[2] - parts[3])) / 4
         elif name.startswith("recovery"):
@@ -93,9 +98,13 @@ def test_kernels_of_every_sequence_meet_mrsmatlabs(shared, ground):
         else:
             offset_hz = {"fid_plus_5hz": 5.0, "fid_minus_10hz": -10.0}.get(name, 0.0)
             m = signal(Sequence.single(LINEAR if "adiabatic" in name else pulse), Water(), TIPS_RAD, offset_hz, NOW)
-        found_nv = 1e9 * np.einsum("qtz,t->qz", layout.by_tip(moments_as, np.array([5, 10, 20, 40.0])), as_columns(m[None])[0, :, 0])
+        found_nv = 1e9 * np.einsum(
+            "qtz,t->qz", layout.by_tip(moments_as, np.array([5, 10, 20, 40.0])), as_columns(m[None])[0, :, 0]
+        )
         slabs = ("5_10m", "10_20m", "20_40m")
-        theirs = np.array([[complex(float(row[f"{slab}_re_nv"]), float(row[f"{slab}_im_nv"])) for slab in slabs] for row in own])
+        theirs = np.array(
+            [[complex(float(row[f"{slab}_re_nv"]), float(row[f"{slab}_im_nv"])) for slab in slabs] for row in own]
+        )
         assert (np.abs(found_nv - theirs).max(axis=0) < 0.01 * np.abs(theirs).max(axis=0)).all(), name
     assert len(names) >= 8
 
@@ -103,7 +112,9 @@ def test_kernels_of_every_sequence_meet_mrsmatlabs(shared, ground):
 def read(tabulated, water, tips_rad):
     axes = (table.LN_T2, table.LN_T1_OVER_T2, table.LN_T2_OVER_T2STAR, table.GAUSSIAN_SHARE)
     values = (*np.log([water.t2_s, water.t1_s / water.t2_s, water.t2_s / water.t2star_s]), water.gaussian_share)
-    weights = np.einsum("a,b,c,d->abcd", *(axis.weights(np.array(value)) for axis, value in zip(axes, values, strict=True)))
+    weights = np.einsum(
+        "a,b,c,d->abcd", *(axis.weights(np.array(value)) for axis, value in zip(axes, values, strict=True))
+    )
     return reading(tips_rad).T @ np.tensordot(weights.ravel(), tabulated, 1)
 
 
@@ -134,7 +145,10 @@ def test_steady_state_soundings_are_met_through_the_table(shared):
     ids=["single", "train"],
 )
 def test_a_table_gives_any_water_as_the_engine_does(sequence):
-    random, t_s = np.random.default_rng(0), np.array([0.012, 0.03, 0.06, 0.08] + [0.3, 0.8] * (not sequence.is_steady_state))
+    random, t_s = (
+        np.random.default_rng(0),
+        np.array([0.012, 0.03, 0.06, 0.08] + [0.3, 0.8] * (not sequence.is_steady_state)),
+    )
     tabulated, worst = table.tabulated(sequence, 1.3, 0.0, t_s, t_s), []
     for _ in range(12):
         t2_s, tips_rad = np.exp(random.uniform(np.log(0.03), np.log(1.0))), np.r_[0.15, random.uniform(0, 12, 7)]

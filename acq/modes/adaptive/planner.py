@@ -8,7 +8,7 @@ import numpy as np
 from acq.modes.adaptive.settings import OPENING, AdaptiveSettings
 from dsp.inversion.adaptive import Belief, next_pairs, pulse_noise_v
 from dsp.inversion.smooth import LAYERS
-from spinwell.analyses.profile.document import POOR_CHI2
+from spinwell.analyses.profile.doubts import POOR_CHI2
 from spinwell.analyses.profile.modelling import Experiment
 from spinwell.documents.decays import Stop
 from spinwell.results.sounding import SoundingResult

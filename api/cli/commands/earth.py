@@ -53,9 +53,11 @@ def kernel(
 
 
 def invert(
-    file: Annotated[Path, typer.Argument(help="A run, a plain array file or a vendor's sounding.")],
+    file: Annotated[list[Path], typer.Argument(help="Runs, plain array files or vendors' soundings, of one site.")],
     site: SiteFlags,
-    method: Annotated[str, typer.Option(metavar="smooth|blocks|amplitudes", help="The kind of model.")] = "smooth",
+    method: Annotated[
+        str, typer.Option(metavar="layered|smooth|blocks|amplitudes", help="The kind of model.")
+    ] = "layered",
     layers: Annotated[int | None, typer.Option(metavar="N", help="30 unless given, or 3 blocks.")] = None,
     depth: Annotated[
         float | None, typer.Option(metavar="M", help="Of the model; by default, all that is heard.")
@@ -66,11 +68,11 @@ def invert(
     overrides: Overrides = None,
     options: FileOptions = None,
 ) -> None:
-    """Find water content and T2* against depth. The site options replace what the file says."""
+    """Find the water against depth, and its aquifers. The site options replace what the file says."""
     from api.cli.tables import print_result
 
     profile = spinwell.invert(
-        file,
+        *file,
         method=method,
         layers=layers,
         depth_m=depth,

@@ -102,7 +102,9 @@ def _reduced(requests: tuple[_Request, ...]) -> tuple[Shapes, list[Complex]]:
     tables = []
     for request in requests:
         windows = (request.frame_hz, np.array(request.start_s), np.array(request.end_s))
-        here, nudged = (table.tabulated(request.sequence, request.offset_hz + by_hz, *windows) for by_hz in (0, _NUDGE_HZ))
+        here, nudged = (
+            table.tabulated(request.sequence, request.offset_hz + by_hz, *windows) for by_hz in (0, _NUDGE_HZ)
+        )
         tables.append(np.array([here, (nudged - here) / _NUDGE_HZ]))
     values = np.hstack([both[0].reshape(table.NODES, -1).view(np.float32) for both in tables])
     # The leading left singular vectors, by a randomised range finder.
@@ -113,7 +115,9 @@ def _reduced(requests: tuple[_Request, ...]) -> tuple[Shapes, list[Complex]]:
     count = min(_MOST_SHAPES, int(np.sum(powers > _SHAPE_TOLERANCE**2 * powers[-1])))
     basis = (span @ vectors[:, ::-1][:, :count]).astype(np.float32)
     reduced = [
-        (basis.T @ both.reshape(2, table.NODES, -1).view(np.float32)).view(np.complex64).reshape(2, count, *both.shape[2:])
+        (basis.T @ both.reshape(2, table.NODES, -1).view(np.float32))
+        .view(np.complex64)
+        .reshape(2, count, *both.shape[2:])
         for both in tables
     ]
     return Shapes(basis), reduced

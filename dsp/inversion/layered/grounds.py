@@ -52,11 +52,11 @@ class Grounds:
 
     def are_possible(self, depths: Depths) -> np.ndarray:
         order = np.arange(len(self))[:, None], np.argsort(self.place, axis=1)
-        return depths.is_possible(self.place[order], self.traits[..., -1][order]) & (order[1][:, 0] == 0)
+        return np.asarray(depths.is_possible(self.place[order], self.traits[..., -1][order]) & (order[1][:, 0] == 0))
 
     def slot_at(self, place: Real) -> np.ndarray:
         """For each ground, the layer just above this place."""
-        return np.argmax(np.where(self.place < place[:, None], self.place, -1.0), axis=1)
+        return np.asarray(np.argmax(np.where(self.place < place[:, None], self.place, -1.0), axis=1))
 
     def occupancy(self, depths: Depths, edges_m: Real, rows: np.ndarray, slots: np.ndarray) -> Real:
         """The share of each cell that these layers fill, shaped (layers, cells)."""

@@ -51,6 +51,7 @@ class Fitting:
     def __init__(self, layout: Layout, measurements: Sequence[Measurement], floor: float) -> None:
         self._layout, self._measurements = layout, measurements
         self.weights = np.concatenate([1 / one.error_v(floor).ravel() for one in measurements])
+        self._count = 2 * int(np.count_nonzero(self.weights))
         self._values = self.weights * np.concatenate([one.value_v.ravel() for one in measurements])
         sources = np.unique([one.source for one in measurements], return_inverse=True)[1]
         self._source_of, self._sources = sources, np.repeat(sources, [one.value_v.size for one in measurements])
@@ -99,11 +100,11 @@ class Fitting:
         return anchor, float(np.sum(np.abs(self._turned(anchor) - self._predicted(anchor)) ** 2))
 
     def gained_by_free_phases(self, anchor: Anchor) -> tuple[int, float, int]:
-        """The count of real data; by how much a phase for each pulse moment lowers the misfit; and how many are added."""
+        """The count of real data, how far a phase for each pulse moment lowers the misfit, and the phases added."""
         predicted, match = self._predicted(anchor), np.zeros(self._moments[-1] + 1, complex)
         np.add.at(match, self._moments, self._turned(anchor) * predicted.conj())
         gained = 2 * float(np.sum(np.abs(match) - match.real))
-        return 2 * np.count_nonzero(self.weights), gained, len(match) - len(anchor.phases_rad)
+        return self._count, gained, len(match) - len(anchor.phases_rad)
 
     def refined(self, anchor: Anchor) -> Anchor:
         """The phases and the Larmor frequencies that suit its ground."""
@@ -124,7 +125,7 @@ class Fitting:
         varied = (sizes.T.astype(np.float32) @ columns).reshape(-1, len(turned)).astype(float)
         powers, directions = np.linalg.eigh(varied.T @ varied)
         directions = directions[:, np.cumsum(powers) > _UNSEEN_SD**2]
-        data, count = turned @ directions, 2 * np.count_nonzero(self.weights) - len(anchor.phases_rad)
+        data, count = turned @ directions, self._count - len(anchor.phases_rad)
         reduced = (columns @ directions.astype(np.float32)).reshape(CELLS, -1)
         return Likelihood(reduced, data, float(turned @ turned - data @ data), max(1, count))
 
@@ -159,11 +160,15 @@ class Fitting:
         return np.asarray(self._kernel_v(anchor) * self.weights.astype(np.float32))
 
     def _slope(self, anchor: Anchor) -> Complex:
-        return np.asarray(self.weights * np.tensordot(anchor.ground.astype(np.complex64), self.forward.slope_v_per_hz, 2))
+        return np.asarray(
+            self.weights * np.tensordot(anchor.ground.astype(np.complex64), self.forward.slope_v_per_hz, 2)
+        )
 
     def _predicted(self, anchor: Anchor) -> Complex:
         volts = np.tensordot(anchor.ground.astype(np.complex64), self.forward.kernel_v, 2)
-        return np.asarray(self.weights * volts + (anchor.shifts_hz - self._tabulated_hz)[self._sources] * self._slope(anchor))
+        return np.asarray(
+            self.weights * volts + (anchor.shifts_hz - self._tabulated_hz)[self._sources] * self._slope(anchor)
+        )
 
     def _turned(self, anchor: Anchor) -> Complex:
         return np.asarray(self._values * np.exp(-1j * anchor.phases_rad[self.groups(anchor)]))

@@ -51,7 +51,11 @@ class Moves:
         difference = one.traits[rows, one.slot_at(middle)] - other.traits[rows, other.slot_at(middle)]
         difference *= self._size(_DIFFERENCE_SHARES, len(rows))[:, None]
         along = np.eye(TRAITS)[self._random.integers(MATERIAL_TRAITS, size=len(rows))]
-        step = np.where(rows[:, None] % 2 == self._random.integers(2), difference, along * self._step(_TRAIT_STEPS, len(rows))[:, None])
+        step = np.where(
+            rows[:, None] % 2 == self._random.integers(2),
+            difference,
+            along * self._step(_TRAIT_STEPS, len(rows))[:, None],
+        )
         new.traits[rows, slots, :MATERIAL_TRAITS] += step[:, :MATERIAL_TRAITS]
         return Proposal(new, (slots,), _traits_ratio(grounds, new))
 
@@ -60,15 +64,22 @@ class Moves:
         rows, new = _all(grounds)
         random, boundaries = self._random, grounds.used.sum(axis=1) - 1
         splits = random.random(len(rows)) < 0.5
-        free, (going, exists) = np.argmax(~grounds.used * random.random(grounds.place.shape), axis=1), self._any_boundary(grounds)
+        free, (going, exists) = (
+            np.argmax(~grounds.used * random.random(grounds.place.shape), axis=1),
+            self._any_boundary(grounds),
+        )
         slots, is_possible = np.where(splits, free, going), np.where(splits, boundaries < MOST_LAYERS - 1, exists)
-        place = np.where(splits | ~exists, random.uniform(0, self._depths.deepest_place, len(rows)), grounds.place[rows, slots])
+        place = np.where(
+            splits | ~exists, random.uniform(0, self._depths.deepest_place, len(rows)), grounds.place[rows, slots]
+        )
         above = grounds.slot_at(place)
 
         born = random.standard_normal((len(rows), TRAITS))
         alike = random.random((len(rows), 1)) < _ALIKE_SHARE
         material = grounds.traits[rows, above, :MATERIAL_TRAITS]
-        born[:, :MATERIAL_TRAITS] = np.where(alike, material + _ALIKE_SD * born[:, :MATERIAL_TRAITS], born[:, :MATERIAL_TRAITS])
+        born[:, :MATERIAL_TRAITS] = np.where(
+            alike, material + _ALIKE_SD * born[:, :MATERIAL_TRAITS], born[:, :MATERIAL_TRAITS]
+        )
         extra = np.where(splits[:, None], born, grounds.traits[rows, slots])
         swapped = random.random((len(rows), 1)) < 0.5
         upper, lower = np.where(swapped, (extra[:, :MATERIAL_TRAITS], material), (material, extra[:, :MATERIAL_TRAITS]))
@@ -79,7 +90,9 @@ class Moves:
 
         # The layer that is gained or lost, against the one that stays: its proposal's density over its prior's.
         passing, staying = np.where(splits[:, None], (extra[:, :MATERIAL_TRAITS], material), (lower, upper))
-        near = np.sum(passing**2 - ((passing - staying) / _ALIKE_SD) ** 2, axis=1) / 2 - MATERIAL_TRAITS * np.log(_ALIKE_SD)
+        near = np.sum(passing**2 - ((passing - staying) / _ALIKE_SD) ** 2, axis=1) / 2 - MATERIAL_TRAITS * np.log(
+            _ALIKE_SD
+        )
         proposed = np.logaddexp(np.log(1 - _ALIKE_SHARE), np.log(_ALIKE_SHARE) + near)
         gain = np.log(USUAL_BOUNDARIES / np.maximum(boundaries + splits, 1)) - proposed
         return Proposal(new, (slots, above), np.where(is_possible, np.where(splits, gain, -gain), -np.inf))
@@ -87,13 +100,17 @@ class Moves:
     def _any_boundary(self, grounds: Grounds) -> tuple[np.ndarray, np.ndarray]:
         """Its slot, and whether the ground has one."""
         used = grounds.used[:, 1:]
-        return 1 + np.argmax(used * self._random.random(used.shape), axis=1), used.any(axis=1)
+        return 1 + np.argmax(used * self._random.random(used.shape), axis=1), np.asarray(used.any(axis=1))
 
     def _size(self, between: tuple[float, float], count: int) -> Real:
-        return np.exp(self._random.uniform(*np.log(between), count))
+        return log_uniform(self._random, between, count)
 
     def _step(self, between: tuple[float, float], count: int) -> Real:
         return self._size(between, count) * self._random.standard_normal(count)
+
+
+def log_uniform(random: np.random.Generator, between: tuple[float, float], count: int) -> Real:
+    return np.asarray(between[0] * (between[1] / between[0]) ** random.random(count))
 
 
 def _all(grounds: Grounds) -> tuple[np.ndarray, Grounds]:

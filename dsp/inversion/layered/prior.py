@@ -2,7 +2,8 @@
 
 A layer is described by its top, its water fraction, and `TRAITS` numbers that are each normal with mean 0 and
 standard deviation 1. `material` and `transition_m` give those their meaning. Where one is cut off at an end of its
-range, that end keeps the rest of the probability: so half of all boundaries are sharp, and half of all lines Lorentzian.
+range, that end keeps the rest of the probability: half of all boundaries are sharp, and half of all lines
+Lorentzian.
 """
 
 import math

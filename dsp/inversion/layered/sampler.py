@@ -15,7 +15,7 @@ from dsp.arrays import Real
 from dsp.inversion.layered.forward import Forward
 from dsp.inversion.layered.grounds import Grounds
 from dsp.inversion.layered.likelihood import Likelihood
-from dsp.inversion.layered.moves import Moves, Proposal
+from dsp.inversion.layered.moves import Moves, Proposal, log_uniform
 from dsp.inversion.layered.prior import MOST_LAYERS, Depths, material, water_log_density
 
 # A Gaussian that stands in for the water's prior in that best Gaussian, and is the prior of a slot that is not in use.
@@ -93,7 +93,10 @@ class Sampler:
         if not len(rows):
             return
         new, columns = proposal.grounds.rows(rows), fit.columns[rows]
-        changed = np.tile(np.arange(len(rows)), len(proposal.changed)), np.concatenate([slots[rows] for slots in proposal.changed])
+        changed = (
+            np.tile(np.arange(len(rows)), len(proposal.changed)),
+            np.concatenate([slots[rows] for slots in proposal.changed]),
+        )
         columns[changed] = self._signals(new, *changed)
         tried = self._fitted(columns)
         standard = np.einsum("gij,gi->gj", fit.lower[rows], grounds.water[rows] - fit.mean[rows])
@@ -109,19 +112,21 @@ class Sampler:
         grounds, fit, random = self.grounds, self._fit, self._random
         rows, shape = np.arange(len(grounds)), grounds.water.shape
         grounds.water = np.where(grounds.used, grounds.water, random.normal(_WATER_MEAN, _WATER_SD, shape))
-        sizes = np.exp(random.uniform(*np.log(_WATER_STEPS), (len(rows), 1)))
+        sizes = log_uniform(random, _WATER_STEPS, len(rows))[:, None]
         step = np.einsum("gij,gj->gi", fit.spreading, sizes * random.standard_normal(shape)) * grounds.used
         self._try_water(grounds.water + step, np.zeros(len(rows)))
         for _ in range(2):
             slots = np.argmax(grounds.used * random.random(shape), axis=1)
             with_it = np.einsum("gij,gj->gi", fit.spreading, fit.spreading[rows, slots])
-            log_factor = 2 * np.exp(random.uniform(*np.log(_WATER_STEPS), len(rows))) * random.standard_normal(len(rows))
+            log_factor = 2 * log_uniform(random, _WATER_STEPS, len(rows)) * random.standard_normal(len(rows))
             change = grounds.water[rows, slots] * np.expm1(log_factor) / with_it[rows, slots]
             self._try_water(grounds.water + change[:, None] * with_it, log_factor)
 
     def _try_water(self, water: Real, log_ratio: Real) -> None:
         grounds = self.grounds
-        gain = self._log_density(self._fit, Grounds(grounds.place, grounds.traits, water)) - self._log_density(self._fit, grounds)
+        gain = self._log_density(self._fit, Grounds(grounds.place, grounds.traits, water)) - self._log_density(
+            self._fit, grounds
+        )
         taken = gain + log_ratio > np.log(self._random.random(len(grounds)))
         grounds.water[taken] = water[taken]
 
@@ -146,5 +151,7 @@ class Sampler:
     def _log_density(self, fit: _Fit, grounds: Grounds) -> Real:
         """Of L^T (W - mean), which is why the determinant of L enters."""
         unused = -(((grounds.water - _WATER_MEAN) / _WATER_SD) ** 2) / 2 - np.log(_WATER_SD * np.sqrt(2 * np.pi))
-        each = np.where(grounds.used, water_log_density(grounds.water), unused) - np.log(np.diagonal(fit.lower, 0, 1, 2))
+        each = np.where(grounds.used, water_log_density(grounds.water), unused) - np.log(
+            np.diagonal(fit.lower, 0, 1, 2)
+        )
         return np.asarray(each.sum(axis=1) - self.beta * self._misfits(fit, grounds.water) / 2)

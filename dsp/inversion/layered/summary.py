@@ -54,8 +54,8 @@ class AquiferDraws:
     mobile_water: Real
     t2star_s: Real
     t2_s: Real
-    w_t2star2_m_s2: Real  # the integral of W T^2 over its depth, to which its transmissivity is proportional
-    w_t22_m_s2: Real
+    w_t2star_squared_m_s2: Real  # the integral of W T^2 over its depth, to which its transmissivity is proportional
+    w_t2_squared_m_s2: Real
 
 
 class Ensemble:
@@ -121,6 +121,6 @@ class Ensemble:
             mobile_water=np.sum(thickness_m * self.mobile_water[has_it], axis=1) / whole_m,
             t2star_s=np.exp(np.sum(water_m * np.log(t2star_s), axis=1) / water_m.sum(axis=1)),
             t2_s=np.exp(np.sum(water_m * np.log(t2_s), axis=1) / water_m.sum(axis=1)),
-            w_t2star2_m_s2=np.sum(water_m * t2star_s**2, axis=1),
-            w_t22_m_s2=np.sum(water_m * t2_s**2, axis=1),
+            w_t2star_squared_m_s2=np.sum(water_m * t2star_s**2, axis=1),
+            w_t2_squared_m_s2=np.sum(water_m * t2_s**2, axis=1),
         )

@@ -7,7 +7,7 @@ from dsp.circuit.loop import cable_length_m, is_thin
 from dsp.earth.layout import Earth, Loop
 from spinwell.analyses.loop_plan.one_loop import planned_loop
 from spinwell.analyses.loop_plan.settings import LoopPlanSettings
-from spinwell.analyses.profile.document import RELIABLE_DEPTH
+from spinwell.analyses.profile.doubts import RELIABLE_DEPTH
 from spinwell.documents.loop_plan import PlannedLoop
 
 TUNED_SHARE = 0.7  # of the current at resonance: the loop is then tuned to within its half-power width

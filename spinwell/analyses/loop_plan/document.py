@@ -7,7 +7,7 @@ from dsp.earth.sensitivity import HZ_PER_NT
 from spinwell.analyses.loop_plan.advice import advised_loops, is_tuned, reach_m
 from spinwell.analyses.loop_plan.one_loop import MOMENT_SPAN, MOMENTS, RECEIVER_NOISE_NV, planned_loop
 from spinwell.analyses.loop_plan.settings import MOST_TURNS, LoopPlanSettings
-from spinwell.analyses.profile.document import RELIABLE_DEPTH
+from spinwell.analyses.profile.doubts import RELIABLE_DEPTH
 from spinwell.documents.findings import Caution, reported
 from spinwell.documents.loop_plan import LoopPlanDocument, PlannedLoop
 from spinwell.errors import InputError

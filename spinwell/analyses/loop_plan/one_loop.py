@@ -16,7 +16,7 @@ from dsp.earth.layout import Earth, Loop
 from dsp.earth.sensitivity import HZ_PER_NT
 from dsp.inversion.amplitudes import investigation_depth_m
 from spinwell.analyses.loop_plan.settings import LoopPlanSettings
-from spinwell.analyses.profile.document import RELIABLE_DEPTH
+from spinwell.analyses.profile.doubts import RELIABLE_DEPTH
 from spinwell.documents.loop_plan import BankChoice, LargestPulse, LoopLimit, PlannedLoop
 
 MOMENTS, MOMENT_SPAN = 16, 60.0  # of the sounding that is assumed: how many, and the largest over the smallest

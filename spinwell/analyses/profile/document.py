@@ -1,51 +1,32 @@
-"""From gated stacks to a water profile."""
+"""From the gated stacks of one sounding to a water profile, by any method."""
 
 from collections.abc import Iterator
-from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from dsp.arrays import Complex, Real
 from dsp.earth.kernel import Kernel
 from dsp.inversion import amplitudes
 from dsp.inversion.blocks import invert_blocks
 from dsp.inversion.data import Estimate, GatedSounding, Profile
-from dsp.inversion.smooth import ERROR_FLOOR, LAYERS, Phase, invert_smooth
+from dsp.inversion.smooth import LAYERS, invert_smooth
 from spinwell import __version__
+from spinwell.analyses.profile.doubts import REFERENCES_LEFT_OUT, fit_doubts, low_snr, reliable_depth_m
+from spinwell.analyses.profile.layered import layered_profile
+from spinwell.analyses.profile.layers import layer_rows
 from spinwell.analyses.profile.modelling import Experiment
+from spinwell.analyses.profile.settings import BLOCKS, InversionSettings
+from spinwell.analyses.profile.sources import Source
 from spinwell.analyses.profile.stacks import GatedStacks
 from spinwell.documents.decays import SoundingDocument
 from spinwell.documents.findings import Caution, reported
-from spinwell.documents.profile import ProfileDocument, ProfileLayer, ProfileModel
+from spinwell.documents.profile import ProfileDocument, ProfileModel
 from spinwell.jsonable import plain
 from spinwell.site.settings import SiteSettings
-from spinwell.text.typed import Model
 
-RELIABLE_DEPTH = 1.5  # times the root of the loop's area (Legchenko 2007)
-_BOUND_LAYERS, _BLOCKS, _MOST_BLOCKS = 15, 3, 6
-POOR_CHI2 = 2.0
+_BOUND_LAYERS = 15
 _SATURATED = 0.5  # few rocks hold more
-_LOW_STRETCH, _LOW_SNR = 0.8, 2.0
-_REFERENCES_LEFT_OUT = Caution(
-    "references_not_modelled",
-    "warning",
-    "the site's references are not in the kernel; process with references=nearby to include them",
-)
-
-
-class InversionSettings(Model):
-    method: Literal["smooth", "blocks", "amplitudes"] = "smooth"
-    layers: int | None = Field(default=None, ge=1, le=100)
-    depth_m: float | None = Field(default=None, ge=1, le=2000)
-    phase: Phase = "auto"
-    error_floor: float = Field(default=ERROR_FLOOR, ge=0, le=0.5)
-
-    @model_validator(mode="after")
-    def _few_blocks(self) -> Self:
-        if self.method == "blocks" and (self.layers or _BLOCKS) > _MOST_BLOCKS:
-            raise ValueError(f"layers is {self.layers}; give at most {_MOST_BLOCKS} blocks, or use the smooth method")
-        return self
+_LOW_STRETCH = 0.8
 
 
 def water_profile(
@@ -53,19 +34,21 @@ def water_profile(
 ) -> ProfileDocument:
     """Only `stacks` are inverted. Of the `sounding`, its verdict and findings are carried over."""
     settings, experiment = settings or InversionSettings(), Experiment.on(site, stacks)
+    if settings.method == "layered" and stacks.has_signal:
+        return layered_profile([Source("", sounding, site, stacks)], settings)
     data, kernel = stacks.data, experiment.kernel(settings.depth_m)
     boundaries_m = kernel.boundaries((settings.method != "blocks" and settings.layers) or LAYERS, settings.depth_m)
     kernel_v, (amplitude_v, sd_v) = kernel.layers(boundaries_m), amplitudes.initial_amplitudes(data)
     doubts = site.assumptions()
     if site.references and experiment.transfer is None:
-        doubts.append(_REFERENCES_LEFT_OUT)
+        doubts.append(REFERENCES_LEFT_OUT)
     if stacks.has_signal:
         profile = _invert(data, kernel, kernel_v, boundaries_m, settings)
         found, predicted_v = _inverted(profile, settings), profile.predicted_v
         doubts += _doubts(profile, sounding, settings)
     else:
         found, predicted_v = _bounded(stacks, kernel, settings), np.full(len(sd_v), np.nan)
-    reliable_m = RELIABLE_DEPTH * experiment.layout.transmitter.lobe_area_m2**0.5
+    reliable_m = reliable_depth_m(site, experiment.layout)
     investigated_m = min(reliable_m, amplitudes.investigation_depth_m(sd_v, kernel_v, boundaries_m))
     document: ProfileDocument = {
         "kind": "profile",
@@ -76,6 +59,10 @@ def water_profile(
             {"pulse_moment_as": q, "amplitude_nv": 1e9 * e, "amplitude_sd_nv": 1e9 * sd, "predicted_nv": 1e9 * model}
             for q, e, sd, model in zip(data.moments_as, amplitude_v, sd_v, predicted_v, strict=True)
         ],
+        "aquifers": [],
+        "hydraulics": None,
+        "fits": [],
+        "provisional": False,
         "larmor_hz": sounding["larmor_hz"],
         "site": site.model_dump(exclude_none=True),
         "inversion": settings.model_dump(),
@@ -97,36 +84,7 @@ def _invert(
     smooth = invert_smooth(data, kernel_v, boundaries_m, settings.error_floor, settings.phase)
     if settings.method == "smooth":
         return smooth
-    return invert_blocks(data, kernel, smooth, settings.layers or _BLOCKS, settings.error_floor)
-
-
-def _layers(boundaries_m: Real, columns: dict[str, Real]) -> list[ProfileLayer]:
-    """A column may be left out, or end early."""
-
-    def layer(at: int) -> ProfileLayer:
-        def cell(key: str) -> float | None:
-            return float(columns[key][at]) if at < len(columns.get(key, ())) else None
-
-        return {
-            "top_m": boundaries_m[at],
-            "bottom_m": boundaries_m[at + 1],
-            "water_fraction": cell("water_fraction"),
-            "water_low": cell("water_low"),
-            "water_high": cell("water_high"),
-            "water_stdf": cell("water_stdf"),
-            "t2star_s": cell("t2star_s"),
-            "t2star_low_s": cell("t2star_low_s"),
-            "t2star_high_s": cell("t2star_high_s"),
-            "t2star_stdf": cell("t2star_stdf"),
-            "stretch": cell("stretch"),
-            "stretch_stdf": cell("stretch_stdf"),
-            "thickness_stdf": cell("thickness_stdf"),
-            "water_above_m": cell("water_above_m"),
-            "water_above_sd_m": cell("water_above_sd_m"),
-            "water_above_max_m": cell("water_above_max_m"),
-        }
-
-    return [layer(at) for at in range(len(boundaries_m) - 1)]
+    return invert_blocks(data, kernel, smooth, settings.layers or BLOCKS, settings.error_floor)
 
 
 def _inverted(profile: Profile, settings: InversionSettings) -> ProfileModel:
@@ -142,7 +100,7 @@ def _inverted(profile: Profile, settings: InversionSettings) -> ProfileModel:
         "water_above_m": above_m,
         **({} if profile.thickness_m else {"water_above_sd_m": above_sd_m}),  # it takes the boundaries as fixed
     }
-    layers = _layers(profile.boundaries_m, columns)
+    layers = layer_rows(profile.boundaries_m, columns)
     return {"method": settings.method, "chi2": profile.chi2, "phase_rad": profile.phase_rad, "layers": layers}
 
 
@@ -151,26 +109,21 @@ def _bounded(stacks: GatedStacks, kernel: Kernel, settings: InversionSettings) -
     start_s = data.timing.edges_s[0] + data.timing.pulse_length_s / 2
     most_m = amplitudes.most_water_m(stacks.signal_v, start_s, kernel.layers(boundaries_m), boundaries_m)
     dry_chi2 = np.mean(np.abs(data.value_v / data.sd_v)[np.isfinite(data.sd_v)] ** 2) / 2
-    layers = _layers(boundaries_m, {"water_above_max_m": most_m})
+    layers = layer_rows(boundaries_m, {"water_above_max_m": most_m})
     return {"method": "upper_bound", "chi2": dry_chi2, "phase_rad": None, "layers": layers}
 
 
 def _doubts(profile: Profile, sounding: SoundingDocument, settings: InversionSettings) -> Iterator[Caution]:
-    if profile.chi2 > POOR_CHI2:
-        text = f"the model does not fit the data (chi2 {profile.chi2:.1f}); check the loop, turns and resistivity"
-        yield Caution("poor_fit", "serious", text)
+    yield from fit_doubts(
+        profile.chi2, settings.method != "amplitudes" and settings.phase == "auto" and profile.phase_rad is None
+    )
     if profile.multi_exponential:
         text = "the decays are not single exponentials, so some fast-decaying water is not counted"
         yield Caution("decay_shape", "warning", text, "take the water content as a lower bound")
-    if settings.method != "amplitudes" and settings.phase == "auto" and profile.phase_rad is None:
-        text = "the phases do not follow the kernel, so only magnitudes are fitted; the resistivity may be wrong"
-        yield Caution("phase_misfit", "warning", text, "check the resistivity")
     if profile.stretch is not None and (profile.stretch.high < _LOW_STRETCH).any():
         text = f"a stretch under {_LOW_STRETCH:g} counts much water that decays before the record starts"
         yield Caution("decay_shape", "warning", f"{text}; compare the smooth method")
-    if sounding["quality"] and sounding["quality"]["snr"] < _LOW_SNR:
-        text = f"S/N is under {_LOW_SNR:g} on average, so read the profile with its uncertainty"
-        yield Caution("low_snr", "warning", text, "stack more, or lay reference loops")
+    yield from low_snr(sounding["quality"])
 
 
 def _summary(found: ProfileModel, investigated_m: float) -> str:
@@ -186,8 +139,8 @@ def _summary(found: ProfileModel, investigated_m: float) -> str:
         )
     if investigated_m < layers[0]["bottom_m"]:
         return "The data resolve no layer, so the profile is only the starting guess."
-    wettest = max(seen, key=lambda layer: layer["water_low"] or 0.0)
+    layer = seen[len(seen) * 3 // 4]
     return (
-        f"The ground is wettest near {(wettest['top_m'] + min(wettest['bottom_m'], investigated_m)) / 2:.0f} m, with "
-        f"{100 * (wettest['water_fraction'] or 0.0):.0f} % of water. The sounding sees to about {investigated_m:.0f} m."
+        f"There is {layer['water_above_m']:.2g} m of water above {layer['bottom_m']:.0f} m. The sounding sees to "
+        f"about {investigated_m:.0f} m. Only the layered method finds aquifers."
     )

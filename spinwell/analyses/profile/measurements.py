@@ -42,9 +42,13 @@ def of_trains(trains: Many[MeasuredTrain], source: int) -> list[Measurement]:
 
 
 def trains_larmor_hz(trains: Many[MeasuredTrain]) -> list[float]:
-    """A first guess for each: the magnetometer's, or else the transmitter's, moved by what the water says of them all."""
+    """First guesses: the magnetometer's, or else the transmitter's, moved by what the water says of them all."""
     stated_hz = np.array([train["larmor_hz"] or trains[0]["transmit_frequency_hz"] for train in trains])
-    heard = [(water["frequency_hz"] - at_hz, water["frequency_sd_hz"]) for train, at_hz in zip(trains, stated_hz, strict=True) if (water := train["water"])]
+    heard = [
+        (water["frequency_hz"] - at_hz, water["frequency_sd_hz"])
+        for train, at_hz in zip(trains, stated_hz, strict=True)
+        if (water := train["water"])
+    ]
     if not heard:
         return list(stated_hz.tolist())
     apart_hz, sd_hz = np.array(heard).T
@@ -53,13 +57,19 @@ def trains_larmor_hz(trains: Many[MeasuredTrain]) -> list[float]:
 
 def _of_sequence(sequence: Sequence, members: list[tuple[MeasuredTrain, float]], source: int) -> Measurement:
     """A train that rings has windows of its own, and no data in the others'."""
-    read = [{(round(window["start_s"], 4), round(window["end_s"], 4)): window for window in train["windows"]} for train, _ in members]
+    read = [
+        {(round(window["start_s"], 4), round(window["end_s"], 4)): window for window in train["windows"]}
+        for train, _ in members
+    ]
     spans_s = sorted({span_s for windows in read for span_s in windows})
     value_v, sd_v = np.zeros((len(read), len(spans_s)), complex), np.full((len(read), len(spans_s)), np.inf)
     for row, windows in enumerate(read):
         for span_s, window in windows.items():
             at = row, spans_s.index(span_s)
-            value_v[at], sd_v[at] = 1e-9 * window["amplitude_nv"] * np.exp(1j * window["phase_rad"]), 1e-9 * window["sd_nv"]
+            value_v[at], sd_v[at] = (
+                1e-9 * window["amplitude_nv"] * np.exp(1j * window["phase_rad"]),
+                1e-9 * window["sd_nv"],
+            )
     moments_as = np.array([train["pulse_moment_as"] for train, _ in members])
     offset_hz = round(float(np.mean([offset_hz for _, offset_hz in members])), 2)
     start_s, end_s = np.array(spans_s).T
