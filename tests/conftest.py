@@ -1,6 +1,8 @@
 import gc
 import os
+import shutil
 import sys
+import tempfile
 from unittest import mock
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads: tests run side by side
@@ -9,6 +11,7 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every process that a test 
 import pytest
 from hypothesis import HealthCheck, settings
 
+import spinwell.site  # noqa: F401  puts the cache up for the tests of dsp and the bench too
 from tests.support.allocator import keep_freed_memory
 from tests.support.browser import chromium, find_chromium
 from tests.support.forking import preloaded_context
@@ -23,6 +26,13 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--fail-on-skip", action="store_true", help="a skipped test fails, as it must in CI")
+
+
+def pytest_configure(config):
+    """One cache of tables for the whole run, which its workers and commands inherit, and never the user's."""
+    if not hasattr(config, "workerinput"):
+        folder = os.environ["SPINWELL_CACHE"] = tempfile.mkdtemp(prefix="spinwell-tables-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
 
 
 def pytest_collection_finish():

@@ -13,6 +13,7 @@ import numpy as np
 from dsp.arrays import Complex, Real
 from dsp.earth.fields import MU0, Induction, loop_field
 from dsp.earth.layout import Earth, Lobe, Loop
+from dsp.memo import Arrays, remembered
 
 GAMMA = 2.6751532e8  # of protons in water, rad / (s T)
 HZ_PER_NT = GAMMA * 1e-9 / (2 * np.pi)
@@ -74,6 +75,13 @@ def _plane_grid(lobes: Sequence[Lobe], depth_m: float, reach_m: float, fineness:
 @lru_cache(maxsize=16)
 def sensitivity(transmitter: Loop, receiver: Loop, earth: Earth, depth_m: float, fineness: float) -> Sensitivity:
     """Doubling `fineness` halves every step of the integration."""
+    steps, rates, weights = _integral(transmitter, receiver, earth, depth_m, fineness)
+    return Sensitivity(float(steps[0]), float(steps[1]), rates, weights.T, _RESOLVED_TIP_RAD * fineness)
+
+
+@remembered(most=0)  # `sensitivity` keeps them in memory
+def _integral(transmitter: Loop, receiver: Loop, earth: Earth, depth_m: float, fineness: float) -> Arrays:
+    """The planes' scale and step, the tip rates, and the weights (planes, rates)."""
     loops = list(dict.fromkeys([transmitter, receiver]))
     lobes = [lobe for loop in loops for lobe in loop.lobes]
     scale_m, step = min(loop.size_m for loop in loops) / 60, _STEP / fineness
@@ -111,4 +119,4 @@ def sensitivity(transmitter: Loop, receiver: Loop, earth: Earth, depth_m: float,
             upper = value * (place - node)
             np.add.at(weights[plane], node, value - upper)
             np.add.at(weights[plane, 1:], node, upper)
-    return Sensitivity(scale_m, step, rates, weights.T, _RESOLVED_TIP_RAD * fineness)
+    return np.array([scale_m, step]), rates, weights
