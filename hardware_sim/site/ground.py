@@ -1,5 +1,6 @@
 """The Earth's field, and the water's answer to a pulse."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -7,17 +8,21 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from dsp.earth.kernel import Layout
 from dsp.earth.layout import Earth, Loop
-from hardware_sim.site.bloch import Envelope, Shape, tipped
+from hardware_sim.site.bloch import Shape, tipped
+from hardware_sim.site.layers import Aquifer, Hearing, hearing
 from hardware_sim.site.loop import Emission, TransmitterLoop
 from hardware_sim.site.scene import Grid, Receiver, Volts, cosine
+from hardware_sim.site.sequences import FORGOTTEN_T1, Pulse, after_pulses
+from hardware_sim.site.water import Signal
+
+__all__ = ["PROTON_HZ_PER_NT", "Aquifer", "CurveGround", "EarthField", "FreeDecays", "Ground", "LayeredGround"]
 
 PROTON_HZ_PER_NT = 0.04257638543
 _AUDIBLE_S = 3.0
 _DECAY_LIFE = 12.0  # in T2*
-_FINENESS = 0.5  # quick, good to 1 %, and not the grid that the inversion integrates on
-_MAGNETISATION_K_A_PER_M_T = 3.287e-3 * 293.0  # of water, by Curie's law
+_INSTANT_S = 1e-9
+_OFFSET_DIGITS = 2  # pulses whose offsets agree so far, in hertz, share their tables
 _CURVE_SPREAD = np.linspace(-2.5, 2.5, 15)
 _CURVE_TIPS_RAD, _CURVE_SHARES = np.pi / 2 * np.exp(0.4 * _CURVE_SPREAD), np.exp(-(_CURVE_SPREAD**2) / 2)
 _CURVE_LINEAR_BELOW = 0.04  # of the peak's moment
@@ -85,21 +90,14 @@ def _excited_share(shape: Shape, offset_hz: float) -> complex:
 
 
 @dataclass(frozen=True)
-class Aquifer:
-    top_m: float
-    bottom_m: float
-    water: float  # fraction
-    t2star_s: float = 0.2
-
-
-@dataclass(frozen=True)
 class LayeredGround:
-    """Layers of water seen through the kernel, by every receiver. Between the layers the ground is dry."""
+    """Layers of water that answer any pulses by Bloch's equations, at every receiver. Between them it is dry."""
 
     layers: tuple[Aquifer, ...] = (Aquifer(0, 8, 0.04), Aquifer(8, 20, 0.25), Aquifer(20, 100, 0.06))
     loop: Loop = Loop("square", 50.0)  # noqa: RUF009 (frozen)
     earth: Earth = Earth(EarthField.surface_nt + EarthField.anomaly_nt, 65.0, resistivity_ohm_m=(200.0,))  # noqa: RUF009
     other_loops: Loop | None = None  # the build of every other receiver; None: as the transmitter loop
+    fineness: float = 0.5  # of the integral: quick, good to 1 %, and not the grid that the inversion integrates on
 
     def __post_init__(self) -> None:
         self.prepare([Receiver()])
@@ -107,14 +105,32 @@ class LayeredGround:
     def prepare(self, receivers: Sequence[Receiver]) -> None:
         """Integrate now, which takes about 0.1 s a receiver, and not while a converter waits for samples."""
         for receiver in receivers:
-            self.decays(1.0, receiver)
+            self.heard_by(receiver)
+
+    def heard_by(self, receiver: Receiver) -> Hearing:
+        return _heard_by(self, receiver)
 
     def decays(self, moment_as: float, receiver: Receiver, pulse_s: float = 0.0, offset_hz: float = 0.0) -> Decays:
         return self.answer(moment_as, receiver, Shape(pulse_s), offset_hz)
 
     def answer(self, moment_as: float, receiver: Receiver, shape: Shape, offset_hz: float) -> Decays:
-        """The water relaxes from the middle of the pulse on."""
-        return list(_layered_decays(self, moment_as, receiver, shape, offset_hz))
+        """From equilibrium."""
+        return self.stacked([Pulse(moment_as, shape if shape.length_s else Shape(_INSTANT_S), offset_hz)], receiver)
+
+    def stacked(self, pulses: Sequence[Pulse], receiver: Receiver) -> Decays:
+        """What a phase-cycled stack keeps of the answer to the last pulse, as free decays.
+
+        They are exact for a Lorentzian line from one pulse length on. For a Gaussian line, the pair is the size of
+        its free decay that fits best, and the time in which that falls to 1/e.
+        """
+        by_t2star: dict[float, complex] = {}
+        for line, volts in after_pulses(self.heard_by(receiver), pulses, cycled=True):
+            t2star_s = line.water.t2star_s
+            age_s = pulses[-1].shape.length_s + t2star_s * np.linspace(0, 2, 16)
+            decay = line.water.free_decay(age_s)
+            fitted_v = Signal([(line, volts)]).envelope_v(age_s) @ decay / (decay @ decay)
+            by_t2star[t2star_s] = by_t2star.get(t2star_s, 0) + complex(fitted_v if line.each_side else volts[0])
+        return [(amplitude_v, t2star_s) for t2star_s, amplitude_v in by_t2star.items()]
 
     def description(self) -> dict[str, Any]:
         """The `site` that a crew would type for it, which says nothing of the water."""
@@ -130,41 +146,21 @@ class LayeredGround:
         }
 
 
-@lru_cache(maxsize=256)  # a decay is rendered in many pieces
-def _layered_decays(
-    ground: LayeredGround, moment_as: float, receiver: Receiver, shape: Shape, offset_hz: float
-) -> tuple[tuple[complex, float], ...]:
-    rates, resolved_rad, by_t2star = _water_by_tip_rate(ground, receiver)
-    m = _tipped_at_rates(rates.tobytes(), moment_as, shape, offset_hz, resolved_rad)
-    return tuple(
-        (m @ volts * np.exp(-shape.length_s / 2 / t2star_s), t2star_s) for t2star_s, volts in by_t2star.items()
-    )
-
-
-@lru_cache(maxsize=16)  # receivers of one size share their rates
-def _tipped_at_rates(rates: bytes, moment_as: float, shape: Shape, offset_hz: float, resolved_rad: float) -> Envelope:
-    return tipped(moment_as * np.frombuffer(rates), shape, offset_hz, resolved_rad)
-
-
 @lru_cache(maxsize=64)
-def _water_by_tip_rate(ground: LayeredGround, receiver: Receiver) -> tuple[Volts, float, dict[float, Envelope]]:
-    """Tip rates (rad / A s), the largest tip that they resolve, and by T2* each rate's volts at m = 1."""
+def _heard_by(ground: LayeredGround, receiver: Receiver) -> Hearing:
     placed = replace(ground.other_loops or ground.loop, north_m=receiver.north_m, east_m=receiver.east_m)
-    layout = Layout(ground.earth, ground.loop, None if receiver.coincident else placed, fineness=_FINENESS)
-    depth_m = max((layer.bottom_m for layer in ground.layers), default=0.0)
-    ((_, planes),) = layout.kernel(np.ones(1), depth_m=depth_m).parts
-    magnetisation_a_per_m = _MAGNETISATION_K_A_PER_M_T * 1e-9 * ground.earth.field_nt / ground.earth.temperature_k
-    scale = 2 * np.pi * PROTON_HZ_PER_NT * ground.earth.field_nt * magnetisation_a_per_m / planes.rates
-    by_t2star: dict[float, Envelope] = {}
-    for layer in ground.layers:
-        within = np.diff(planes.above(np.array([layer.top_m, layer.bottom_m])))[:, 0]
-        by_t2star[layer.t2star_s] = by_t2star.get(layer.t2star_s, 0) + layer.water * scale * (planes.weights @ within)
-    return np.asarray(planes.rates), planes.resolved_tip_rad, by_t2star
+    loop = ground.loop if receiver.coincident else placed
+    return hearing(ground.layers, ground.earth, ground.loop, loop, ground.fineness)
+
+
+@lru_cache(maxsize=64)  # a decay is rendered in many pieces
+def _signal(heard: Hearing, pulses: tuple[Pulse, ...]) -> Signal:
+    return Signal(after_pulses(heard, pulses))
 
 
 @dataclass(frozen=True)
 class FreeDecays:
-    """The `Source` of free-induction decays: every pulse meets fully recovered water."""
+    """The `Source` of what single pulses excite. Only a `LayeredGround` remembers the pulses before."""
 
     ground: Ground
     field: EarthField
@@ -172,6 +168,8 @@ class FreeDecays:
 
     def after(self, pulse: Emission, receiver: Receiver) -> Decays:
         """At the loop, and at the pulse's time zero."""
+        if isinstance(self.ground, LayeredGround):
+            return self.ground.stacked(self._run_to(pulse, self.ground.heard_by(receiver)), receiver)
         offset_hz = self.field.larmor_hz(pulse.end_s) - pulse.frequency_hz
         if isinstance(self.ground, ShapedGround):
             return self.ground.answer(pulse.moment_as, receiver, pulse.shape, offset_hz)
@@ -179,13 +177,40 @@ class FreeDecays:
 
     def render(self, grid: Grid, receivers: Sequence[Receiver]) -> Volts:
         volts = np.zeros((len(receivers), grid.count))
-        for pulse in self.loop.emissions(grid.start_s - _AUDIBLE_S, grid.stop_s):
-            after = grid.between(pulse.time_zero_s, pulse.end_s + _AUDIBLE_S)
-            age_s = grid.t_s[after] - pulse.time_zero_s
-            turn_rad = 2 * np.pi * self.field.larmor_hz(pulse.end_s) * age_s + pulse.zero_phase_rad
-            for row, receiver in zip(volts, receivers, strict=True):
-                for amplitude_v, t2star_s in self.after(pulse, receiver):
-                    alive = slice(int(np.searchsorted(age_s, _DECAY_LIFE * t2star_s)))
-                    carrier = cosine(turn_rad[alive] + np.angle(amplitude_v))
-                    row[after][alive] += abs(amplitude_v) * np.exp(age_s[alive] / -t2star_s) * carrier
+        pulses = self.loop.emissions(grid.start_s - _AUDIBLE_S, grid.stop_s)
+        for pulse, following in itertools.zip_longest(pulses, pulses[1:]):
+            silent_s = pulse.end_s + _AUDIBLE_S
+            if following and isinstance(self.ground, LayeredGround):  # what is left is in the next pulse's signal
+                silent_s = min(silent_s, following.start_s)
+            after = grid.between(pulse.time_zero_s, silent_s)
+            if len(age_s := grid.t_s[after] - pulse.time_zero_s):
+                turn_rad = 2 * np.pi * self.field.larmor_hz(pulse.end_s) * age_s + pulse.zero_phase_rad
+                for row, receiver in zip(volts, receivers, strict=True):
+                    self._add(row[after], pulse, receiver, age_s, turn_rad)
         return volts
+
+    def _add(self, volts: Volts, pulse: Emission, receiver: Receiver, age_s: Volts, turn_rad: Volts) -> None:
+        if isinstance(self.ground, LayeredGround):
+            heard = self.ground.heard_by(receiver)
+            signal = _signal(heard, self._run_to(pulse, heard))
+            decays = signal.sharp
+            if signal.is_spread:
+                envelope_v = signal.spread_v(age_s)
+                volts += np.abs(envelope_v) * cosine(turn_rad + np.angle(envelope_v))
+        else:
+            decays = self.after(pulse, receiver)
+        for amplitude_v, t2star_s in decays:
+            alive = slice(int(np.searchsorted(age_s, _DECAY_LIFE * t2star_s)))
+            carrier = cosine(turn_rad[alive] + np.angle(amplitude_v))
+            volts[alive] += abs(amplitude_v) * np.exp(age_s[alive] / -t2star_s) * carrier
+
+    def _run_to(self, last: Emission, heard: Hearing) -> tuple[Pulse, ...]:
+        """This pulse, after those that the water remembers."""
+        since_s = last.start_s - FORGOTTEN_T1 * max((water.t1_s for water in heard.volts), default=0.0)
+        sent = [*self.loop.emissions(since_s, last.start_s), last]
+        run = []
+        for before, pulse in zip([None, *sent], sent, strict=False):
+            offset_hz = round(self.field.larmor_hz(pulse.end_s) - pulse.frequency_hz, _OFFSET_DIGITS)
+            rest = pulse.rest_after(before, self.field.larmor_hz(before.end_s)) if before else ()
+            run.append(Pulse(pulse.moment_as, pulse.shape, offset_hz, *rest))
+        return tuple(run)

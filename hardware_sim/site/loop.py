@@ -63,6 +63,12 @@ class Emission:
         """`end_phase_rad`, carried on to `time_zero_s`."""
         return self.end_phase_rad + 2 * np.pi * self.frequency_hz * self.shape.delay_s
 
+    def rest_after(self, before: "Emission", larmor_hz: float) -> tuple[float, float]:
+        """The seconds since that pulse's time zero, and the angle that the water gains on the current in them."""
+        rest_s = self.start_s - before.time_zero_s
+        start_phase_rad = self.end_phase_rad - 2 * np.pi * self.cycles
+        return rest_s, before.zero_phase_rad + 2 * np.pi * larmor_hz * rest_s - start_phase_rad
+
 
 @dataclass(eq=False)
 class Repetition:

@@ -44,7 +44,8 @@ class Site:
         self.loop = TransmitterLoop(levels=self.levels, tuned_for_hz=tuned_for_hz)
         self.injection = Injection(seed, self.levels)
         self.water: Source = FreeDecays(self.ground, self.field, self.loop)
-        self.driven_water = DrivenWater(self.field, self.loop)
+        layered = self.ground if isinstance(self.ground, LayeredGround) else None
+        self.driven_water = DrivenWater(self.field, self.loop, ground=layered)
         own: list[Source] = [Floor(seed), Mains(seed), *interference(seed, troubles, tuned_for_hz).values()]
         self.noise: list[Source] = list(own if noise is None else noise)
         self._troubles: list[Source] = [RelayClick(self.loop), SevereInterference(seed, self.levels, tuned_for_hz)]

@@ -12,9 +12,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from hardware_sim.site.ground import EarthField
+from hardware_sim.site.ground import EarthField, LayeredGround
 from hardware_sim.site.loop import Repetition, TransmitterLoop
 from hardware_sim.site.scene import Grid, Receiver, Volts
+from hardware_sim.site.sequences import Repeated
+from hardware_sim.site.water import Signal
 
 Envelope = NDArray[np.complex128]
 _FLIP_ANGLES, _ISOCHROMATS = 16, 201
@@ -25,6 +27,8 @@ _AUDIBLE_S, _KNOT_S = 3.0, 0.001
 
 @dataclass(frozen=True)
 class Aquifer:
+    """Water with no depth, which answers trains where the ground has no layers."""
+
     full_v: float = 6e-7  # were all of it tipped by a right angle
     flip_rad_per_as: float = 1.6  # at its middle
     flip_spread: float = 0.5  # standard deviation of the flip angle's logarithm
@@ -85,7 +89,29 @@ def _propagator(aquifer: Aquifer, tipping: Envelope, turning: Volts, duration_s:
     return np.asarray(np.linalg.matrix_power(one + step @ (one + step @ (one / 2 + step / 6)), parts))
 
 
+class LayeredResponse:
+    """As `Response`, for a layered ground and any receiver."""
+
+    def __init__(self, ground: LayeredGround, train: Repetition, larmor_hz: float, receiver: Receiver) -> None:
+        self._heard, self._moment_as = ground.heard_by(receiver), train.first.moment_as
+        self._offset_hz = larmor_hz - train.first.frequency_hz
+        self._repeated = _repeated(ground, train, larmor_hz)
+        self._signals: dict[int, Signal] = {}
+
+    def envelope_v(self, number: int, age_s: Volts) -> Envelope:
+        if (number := min(number, self._repeated.settled_after)) not in self._signals:
+            self._signals[number] = self._repeated.signal(self._moment_as, number, self._heard)
+        return np.asarray(self._signals[number].envelope_v(age_s) * np.exp(2j * np.pi * self._offset_hz * age_s))
+
+
+@lru_cache(maxsize=2)  # every receiver hears the same spins
+def _repeated(ground: LayeredGround, train: Repetition, larmor_hz: float) -> Repeated:
+    pulse, (_, turn_rad) = train.first, train.pulse(1).rest_after(train.first, larmor_hz)
+    return Repeated(ground.heard_by(Receiver()), pulse.shape, larmor_hz - pulse.frequency_hz, train.period_s, turn_rad)
+
+
 _response = lru_cache(maxsize=2)(Response)
+_layered_response = lru_cache(maxsize=16)(LayeredResponse)
 
 
 @dataclass(frozen=True)
@@ -95,12 +121,17 @@ class DrivenWater:
     field: EarthField
     loop: TransmitterLoop
     aquifer: Aquifer = Aquifer()
+    ground: LayeredGround | None = None  # answers in the aquifer's place
 
-    def response(self, train: Repetition) -> Response:
-        return _response(self.aquifer, train, self.field.larmor_hz(train.first.start_s))
+    def response(self, train: Repetition, receiver: Receiver | None = None) -> Response | LayeredResponse:
+        """At the transmitter loop, unless a layered ground is asked for another receiver."""
+        larmor_hz = self.field.larmor_hz(train.first.start_s)
+        if self.ground:
+            return _layered_response(self.ground, train, larmor_hz, receiver or Receiver())
+        return _response(self.aquifer, train, larmor_hz)
 
     def render(self, grid: Grid, receivers: Sequence[Receiver]) -> Volts:
-        volts = np.zeros(grid.count)
+        volts = np.zeros((len(receivers), grid.count))
         for train in self.loop.trains:
             numbers = train.numbers(grid.start_s - _AUDIBLE_S, grid.stop_s)
             for number in numbers[-2 - int((grid.stop_s - grid.start_s) / train.period_s) :]:
@@ -109,5 +140,7 @@ class DrivenWater:
                 after = grid.between(pulse.time_zero_s, silent_s)
                 if len(age_s := grid.t_s[after] - pulse.time_zero_s):
                     carrier = np.exp(1j * (2 * np.pi * pulse.frequency_hz * age_s + pulse.zero_phase_rad))
-                    volts[after] += (self.response(train).envelope_v(number, age_s) * carrier).real
-        return np.outer([float(receiver.coincident) for receiver in receivers], volts)
+                    for row, receiver in zip(volts, receivers, strict=True):
+                        if self.ground or receiver.coincident:
+                            row[after] += (self.response(train, receiver).envelope_v(number, age_s) * carrier).real
+        return volts

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy.io import loadmat
@@ -15,16 +16,26 @@ from dsp.earth.sensitivity import HZ_PER_NT
 from dsp.inversion.amplitudes import invert_amplitudes
 from dsp.inversion.data import Timing
 from dsp.inversion.design import PlannedSounding
+from dsp.steady.gate import Gate
+from hardware_sim.site.bloch import Shape
 from hardware_sim.site.ground import Aquifer, LayeredGround
 from hardware_sim.site.scene import Receiver
+from hardware_sim.site.sequences import Repeated
 from spinwell.analyses.profile.stacks import GatedStacks
 from spinwell.results.sounding import SoundingResult
+from spinwell.results.trains import TrainsResult
 from spinwell.site.settings import SiteSettings
+from tests.support.geology import seeded_site  # noqa: F401 (campaigns take both from here)
 
 PULSE_S, OFFSET_HZ = 0.04, 1.5
 EDGES_S = np.geomspace(0.01, 1.01, 15)
 GMR_SITE = ("--loop", "square:100", "--turns", 1, "--inclination", -43.9)
 DEPTHS_M = (20, 40, 60)
+# Grombacher 2022: periods between pulses, whether they alternate, Larmor less transmit frequency, and pulse length.
+GROMBACHER = ((200, False, 5.0, 0.01), (400, False, 2.5, 0.01), (800, False, 1.25, 0.04), (200, True, 0.0, 0.01))
+CURRENTS_A = tuple(np.geomspace(5, 170, 16))
+TRAIN_DEAD_TIME_S = 0.008
+_ACROSS_A_GATE = (np.arange(32) + 0.5) / 32
 
 
 def seeded_ground(seed):
@@ -39,11 +50,21 @@ def seeded_ground(seed):
 
 
 class GatedSite:
-    """Gives the gated stacks that the pipeline would, for white noise of this density, without the samples."""
+    """Gives the gated stacks and trains that the pipeline would, for white noise of this density, without the samples.
 
-    def __init__(self, ground, seed, noise_v_per_rthz=4e-9):
+    Single pulses come every `period_s`, which by default lets the water recover. `ring_s` is the tuned loop's.
+    """
+
+    def __init__(self, ground, seed, noise_v_per_rthz=4e-9, period_s=np.inf, ring_s=0.0):
         self.ground, self.site = ground, SiteSettings(**ground.description())
-        self._seed, self._density = seed, noise_v_per_rthz
+        self._seed, self._density, self._ring_s = seed, noise_v_per_rthz, ring_s
+        self._heard, self._period_s = ground.heard_by(Receiver()), period_s
+        rng = np.random.default_rng([11, seed])
+        self.magnetometer_error_hz = rng.choice([-1, 1]) * rng.uniform(0.1, 0.6)
+
+    @cached_property
+    def _stacked(self):
+        return Repeated(self._heard, Shape(PULSE_S, self._ring_s), OFFSET_HZ, self._period_s, None)
 
     def results(self, moments_as, stacks):
         """`stacks` maps a moment's index to its pulses. More stacks add to the same noise records."""
@@ -63,8 +84,7 @@ class GatedSite:
         return result
 
     def _moment(self, index, moment_as, stacks):
-        decays = self.ground.decays(moment_as, Receiver(), PULSE_S, OFFSET_HZ)
-        clean_v = sum((volts * -t2 * np.diff(np.exp(-EDGES_S / t2)) / np.diff(EDGES_S) for volts, t2 in decays), 0j)
+        clean_v = self._stacked.signal(moment_as).envelope_v(_within(EDGES_S)).mean(axis=1)
         pulse_sd_v = self._density / np.sqrt(np.diff(EDGES_S))
         draws = np.random.default_rng([self._seed, round(1e6 * moment_as)]).standard_normal(
             (stacks, len(pulse_sd_v), 2)
@@ -83,6 +103,43 @@ class GatedSite:
             "sd_v": sd_v,
         }
 
+    def trains(self, currents_a=CURRENTS_A, train_s=60.0, sequences=GROMBACHER):
+        """One result with a train of each sequence at each current, all tuned by the magnetometer."""
+        larmor_hz, trains = HZ_PER_NT * self.ground.earth.field_nt, []
+        stated_hz = larmor_hz + self.magnetometer_error_hz
+        for number, (periods, alternating, offset_hz, pulse_s) in enumerate(sequences):
+            transmit_hz = stated_hz - offset_hz
+            period_s, pulse_s = periods / transmit_hz, round(pulse_s * transmit_hz) / transmit_hz
+            shape, true_hz = Shape(pulse_s, self._ring_s), larmor_hz - transmit_hz
+            turn_rad = 2 * np.pi * true_hz * (period_s - pulse_s - shape.delay_s) + np.pi * alternating
+            repeated = Repeated(self._heard, shape, true_hz, period_s, turn_rad)
+            edges_s, pulses = Gate.between(period_s, pulse_s, TRAIN_DEAD_TIME_S).edges_s, int(train_s / period_s)
+            age_s, sd_v = _within(edges_s), self._density / np.sqrt(pulses * np.diff(edges_s))
+            for current_a in currents_a:
+                envelope_v = repeated.signal(current_a * pulse_s).envelope_v(age_s)
+                clean_v = (envelope_v * np.exp(2j * np.pi * true_hz * age_s)).mean(axis=1)
+                rng = np.random.default_rng([self._seed, periods, alternating, round(1e6 * current_a * pulse_s)])
+                value_v = clean_v + sd_v * (rng.standard_normal((len(sd_v), 2)) @ [1, 1j])
+                train = {
+                    "index": len(trains),
+                    "sequence": number,
+                    "pulses": pulses,
+                    "polarity": "alternating" if alternating else "regular",
+                    "transmit_frequency_hz": transmit_hz,
+                    "repetition_time_s": period_s,
+                    "pulse_length_s": pulse_s,
+                    "larmor_hz": stated_hz,
+                    "offset_hz": offset_hz,
+                    "current_a": float(current_a),
+                    "pulse_moment_as": float(current_a * pulse_s),
+                }
+                trains.append(train | _measured(edges_s, value_v, sd_v, pulses))
+        snr = float(np.mean([train["snr"] for train in trains]))
+        quality = {"snr": snr, "grade": "quantitative", "verdict": "Simulated"}
+        return TrainsResult(
+            {"kind": "steady_state", "trains": trains, "quality": quality, "findings": [], "warnings": []}
+        )
+
     def adaptive_rounds(self, settings):
         """The results after each round of the real planner, until it stops."""
         stacks, decision = Counter(2 * OPENING), None
@@ -91,6 +148,37 @@ class GatedSite:
             if (decision := next_round(results, settings, self.site, stacks, decision)).stop:
                 return
             stacks.update(2 * decision.moments)
+
+
+def _within(edges_s):
+    """Times, shaped (gates, points), whose plain mean is a gate's."""
+    return edges_s[:-1, None] + np.diff(edges_s)[:, None] * _ACROSS_A_GATE
+
+
+def _measured(edges_s, value_v, sd_v, pulses):
+    """The rest of a train's document, where nothing went wrong."""
+    windows = [
+        {
+            "index": at,
+            "start_s": float(edges_s[at]),
+            "end_s": float(edges_s[at + 1]),
+            "amplitude_nv": float(1e9 * abs(value_v[at])),
+            "phase_rad": float(np.angle(value_v[at])),
+            **dict.fromkeys(("sd_nv", "sd_bins_nv", "sd_scatter_nv"), float(1e9 * sd_v[at])),
+            "repetitions": pulses,
+        }
+        for at in range(len(value_v))
+    ]
+    return {
+        **dict.fromkeys(("missing_pulses", "spiked_windows", "lost_windows"), 0),
+        **dict.fromkeys(("clock_error_ppm", "approach_s", "reference_db"), 0.0),
+        **dict.fromkeys(("mains_hz", "water", "ringing", "search")),
+        "signal_passed": 1.0,
+        "snr": float(np.mean(np.abs(value_v) / sd_v)),
+        "windows": windows,
+        "detected": bool(np.linalg.norm(value_v / sd_v) > 6),
+        "receiver_silent": False,
+    }
 
 
 def inverted(result, site, **settings):

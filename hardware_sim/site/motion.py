@@ -1,0 +1,105 @@
+"""What a pulse or a rest does to spins that relax: M becomes A M + b.
+
+In the frame of the drive, with m = Mx + i My, an offset d in rad/s and a complex tipping rate w:
+
+    dm/dt = (i d - 1/T2) m + w Mz            dMz/dt = (1 - Mz)/T1 - Re(conj(w) m)
+
+While w is constant, M closes on the level at which both are zero (Torrey 1949), turning about the effective field.
+Arrays end in the axes (tips, isochromats), after those of the vector or the matrix.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hardware_sim.site.bloch import Envelope, Shape
+from hardware_sim.site.scene import Volts
+from hardware_sim.site.water import Line, Water
+
+_PARTS = 64  # of a pulse, in each of which turning and relaxing are taken one after the other
+_BLOCK = 6000  # matrices at a time, which the processor's cache holds
+_ONE = np.eye(3)[:, :, None, None]
+EQUILIBRIUM = _ONE[2]
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    a: Volts
+    b: Volts
+
+    def of(self, state: Volts) -> Volts:
+        return np.asarray(np.einsum("ij...,j...->i...", self.a, state) + self.b)
+
+    def then(self, later: "Motion") -> "Motion":
+        return Motion(_product(later.a, self.a), later.of(self.b))
+
+    def settled(self) -> Volts:
+        """The state that it leaves as it is: (1 - A) M = b, by Cramer's rule."""
+        x, y, z = (_ONE - self.a).swapaxes(0, 1)
+        minors = np.array([np.cross(y, z, axis=0), np.cross(z, x, axis=0), np.cross(x, y, axis=0)])
+        return np.asarray((minors * self.b).sum(axis=1) / (minors[0] * x).sum(axis=0))
+
+
+def across(state: Volts) -> Envelope:
+    """m."""
+    return np.asarray(state[0] + 1j * state[1])
+
+
+def resting(line: Line, seconds: float, turn_rad: float, coherent: bool = True) -> Motion:
+    """The line's centre turns by `turn_rad`. Unless `coherent`, nothing is left across the field."""
+    left = coherent * np.exp(1j * (turn_rad + line.away_rad_s[None] * seconds) - seconds / line.water.t2_s)
+    none, unrecovered = np.zeros(left.shape), np.exp(-seconds / line.water.t1_s)
+    a = np.array([[left.real, -left.imag, none], [left.imag, left.real, none], [none, none, none + unrecovered]])
+    return Motion(a, (1 - unrecovered) * EQUILIBRIUM)
+
+
+def pulsing(line: Line, tips_rad: Volts, shape: Shape, offset_hz: float, resolved_rad: float = np.inf) -> Motion:
+    """From the start of the drive to time zero, for spins that it would turn by `tips_rad` on resonance.
+
+    The loop rings on after time zero, so the spins are followed until it is still, and then taken back freely. Past
+    `resolved_rad` neighbouring spins fan out about the effective field, so what turns about it fades.
+    """
+    steps = shape.steps()
+    seconds, levels = (np.array(column)[:, None, None] for column in zip(*steps, strict=True))
+    tipping = levels * tips_rad[:, None] / shape.length_s + 0j
+    fading = np.abs(levels) * seconds / shape.length_s * np.minimum(tips_rad[:, None] / resolved_rad, 3) ** 6
+    turning = 2 * np.pi * offset_hz + line.away_rad_s
+    blocks = []
+    for some in np.array_split(turning, min(len(turning), 1 + tipping.size * len(turning) // _BLOCK)):
+        a, b = _steps(line.water, tipping, some, seconds, np.exp(-fading), shape.length_s / _PARTS)
+        whole = Motion(a[:, :, 0], b[:, 0])
+        for step in range(1, len(steps)):
+            whole = whole.then(Motion(a[:, :, step], b[:, step]))
+        blocks.append(whole)
+    whole = Motion(np.concatenate([one.a for one in blocks], -1), np.concatenate([one.b for one in blocks], -1))
+    back_s = shape.length_s + shape.delay_s - float(seconds.sum())
+    return whole.then(resting(line, back_s, 2 * np.pi * offset_hz * back_s)) if back_s else whole
+
+
+def _steps(
+    water: Water, tipping: Envelope, turning: Volts, seconds: Volts, kept: Volts, longest_s: float
+) -> tuple[Volts, Volts]:
+    """A and b of every step of constant drive, along an axis before that of the tips."""
+    # Where T1 = T2, relaxing and turning commute, so one part is exact.
+    halvings = np.ceil(np.log2(np.maximum(seconds / longest_s, 1))) * (water.t1_s != water.t2_s)
+    part_s = seconds / 2**halvings
+    rate = np.maximum(np.sqrt(np.abs(tipping) ** 2 + turning**2), 1e-100)
+    axis = np.array([-tipping.imag / rate, tipping.real / rate, turning / rate])
+    cos, (x, y, z) = np.cos(rate * part_s), axis * np.sin(rate * part_s)
+    a = axis[:, None] * (axis * (1 - cos)) + np.array([[cos, -z, y], [z, cos, -x], [-y, x, cos]])  # Rodrigues
+    half = np.exp(-part_s / 2 / np.reshape([water.t2_s, water.t2_s, water.t1_s], (3, 1, 1, 1)))
+    a *= half[:, None] * half
+    for done in range(int(halvings.max())):
+        long = slice(None) if halvings.min() > done else halvings.ravel() > done
+        a[:, :, long] = _product(a[:, :, long], a[:, :, long])
+    a = kept * a + ((1 - kept) * axis)[:, None] * np.einsum("i...,ij...->j...", axis, a)
+
+    lag_s = 1 / (1 / water.t2_s - 1j * turning)
+    level_z = 1 / (1 + water.t1_s * np.abs(tipping) ** 2 * lag_s.real)
+    level_m = tipping * lag_s * level_z
+    level = np.array([level_m.real, level_m.imag, level_z])
+    return a, level - np.einsum("ij...,j...->i...", a, level)
+
+
+def _product(left: Volts, right: Volts) -> Volts:
+    return np.asarray(np.einsum("ij...,jk...->ik...", left, right))
