@@ -73,6 +73,7 @@ class _Watch:
         self.stored, self.received_at = 0, 0.0
         self._follower: Follower | None = None
         self._message: Document = {"run_id": Path(path).stem, "entries_read": 0, "document": None, "view": {}}
+        self._message["ended"] = False
         self._arrays = b""
         self._sent_at = self._failed_at = self._retry_after_s = 0.0
 
@@ -110,9 +111,10 @@ class _Watch:
             self._message |= {"document": result.document, "view": follower.view()}
             self._message["received_at"] = self.received_at
         self._message |= {"entries_read": follower.entries_read, "mode": follower.run.header["mode"]}
+        self._message["ended"] = follower.ended and not self.behind
         if not self.behind:
             self._retry_after_s = 0.0
-        if follower.ended and not self.behind:  # let go, so that the run is one file again
+        if self._message["ended"]:  # let go, so that the run is one file again
             self.close()
 
 

@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import time
+from typing import TYPE_CHECKING
 
 from acq.bus import Message, Publisher, Subscriber
 from acq.lifeline import Lifeline, Setup
@@ -15,10 +16,14 @@ from spinwell.documents.profile import LiveProfile
 from spinwell.errors import InputError
 from spinwell.store.reader import RunReader
 
+if TYPE_CHECKING:
+    from spinwell.library.following import ProfileFollower
+
 log = logging.getLogger(__name__)
 _REPEAT_EVERY_S = 2.0  # for a server that started late
 _THIS_PROCESS = -1  # Windows' handle for it
-_REST_S = 0.3  # between inversions, however fast records come
+_REST_S = 0.3, 2.0  # after an inversion, as long as it took, within these limits: a battery feeds the laptop
+_LONGEST_FINISH_S = 120.0  # then the beat stops, and the supervisor judges whether this is a hang
 
 
 def _give_way() -> None:
@@ -28,34 +33,57 @@ def _give_way() -> None:
         os.nice(5)
 
 
-def _profile(setup: Setup, news: Message) -> tuple[LiveProfile, bool]:
-    """A run that cannot be inverted is reported, and never stops the worker. Also says whether its file was read."""
-    from threadpoolctl import threadpool_limits
+class _Profiles:
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._follower: ProfileFollower | None = None  # made when it is first needed, since its imports are slow
+        self._taken: object = None
+        self._instead: LiveProfile | None = None  # for results that the follower was not given
 
-    from spinwell.kinds.follower import stored_site
-    from spinwell.library.live import live_profile
-    from spinwell.results.sounding import SoundingResult
+    def take(self, news: Message) -> None:
+        """A run that cannot be read is reported, and never stops the worker."""
+        data = news.data
+        if not data["document"] or self._taken == (new := (data["run_id"], data["entries_read"], data["ended"])):
+            return
+        none: LiveProfile = {"run_id": new[0], "document": None, "problem": None, "entries_read": new[1]}
+        self._instead = none
+        try:
+            if data["document"]["kind"] in ("decays", "steady_state"):
+                self._invert(news)
+                self._instead = None
+            self._taken = new  # not if the file has vanished: it is put back, and the results are repeated
+        except Exception as error:
+            if not isinstance(error, InputError):
+                log.exception("the results could not be inverted")
+            none["problem"] = str(error)
 
-    run_id, document = news.data["run_id"], news.data["document"]
-    message: LiveProfile = {"run_id": run_id, "document": None, "problem": None}
-    site = None
-    try:
-        with RunReader(run_path(setup.data_dir, run_id)) as run:
+    def message(self) -> LiveProfile | None:
+        return self._instead or (self._follower.message() if self._follower else None)
+
+    @property
+    def is_overdue(self) -> bool:
+        return bool(self._follower and (self._follower.finishing_for_s or 0.0) > _LONGEST_FINISH_S)
+
+    def _invert(self, news: Message) -> None:
+        from threadpoolctl import threadpool_limits
+
+        from spinwell.kinds.follower import stored_site
+        from spinwell.library.following import ProfileFollower
+        from spinwell.results.sounding import SoundingResult
+        from spinwell.results.trains import TrainsResult
+
+        if self._follower is None:
+            threadpool_limits(1)  # the other core belongs to acquisition
+            self._follower = ProfileFollower()
+        run_id, document = news.data["run_id"], news.data["document"]
+        with RunReader(run_path(self._setup.data_dir, run_id)) as run:
             site = stored_site(run)  # the crew may correct it at any time, and a fix may come late
-        if document["kind"] == "decays":
-            with threadpool_limits(1):
-                message = live_profile(run_id, SoundingResult.unpacked(document, news.raw), site)
-    except Exception as error:
-        if not isinstance(error, InputError):
-            log.exception("the inversion failed")
-        message["problem"] = str(error)
-    return message | {"entries_read": news.data["entries_read"]}, site is not None
+        result = SoundingResult.unpacked(document, news.raw) if document["kind"] == "decays" else TrainsResult(document)
+        self._follower.take(run_id, result, site, news.data["entries_read"], news.data["ended"])
 
 
 def serve(setup: Setup, lifeline: Lifeline) -> None:
-    sent_at = 0.0
-    inverted: object = None
-    message: LiveProfile | None = None
+    profiles, sent, sent_at = _Profiles(setup), None, 0.0
     with (
         contextlib.closing(Publisher(setup.bus)) as publisher,
         contextlib.closing(Subscriber(setup.bus, "live.results")) as subscriber,
@@ -63,14 +91,13 @@ def serve(setup: Setup, lifeline: Lifeline) -> None:
         lifeline.ready()
         _give_way()
         while not lifeline.stopping.is_set():
-            lifeline.beat()
-            arrived = subscriber.receive(0.1)  # all but the newest are out of date
-            results = arrived[-1].data if arrived else None
-            if results and results["document"] and inverted != (new := (results["run_id"], results["entries_read"])):
-                message, was_read = _profile(setup, arrived[-1])
-                inverted = new if was_read else None  # a file that vanished is put back, and the results are repeated
-            elif message is None or time.monotonic() - sent_at < _REPEAT_EVERY_S:
-                continue
-            publisher.send("live.profile", message)
-            sent_at = time.monotonic()
-            lifeline.stopping.wait(_REST_S)
+            if not profiles.is_overdue:
+                lifeline.beat()
+            arrived, began = subscriber.receive(0.1), time.monotonic()
+            if arrived:
+                profiles.take(arrived[-1])  # all but the newest are out of date
+            message = profiles.message()
+            if message and (message != sent or time.monotonic() - sent_at > _REPEAT_EVERY_S):
+                publisher.send("live.profile", message)
+                sent, sent_at = message, time.monotonic()
+                lifeline.stopping.wait(min(max(sent_at - began, _REST_S[0]), _REST_S[1]))

@@ -28,14 +28,38 @@ _OPTIONS = {  # by the site's key: type, flag, placeholder, help
     "receiver": (str, "--receiver", _PLACED, "A receiver loop apart from the transmitter loop."),
     "references": (list[str], "--reference", _PLACED, "A nearby reference loop. Repeat it in channel order."),
 }
+_HYDRAULIC_OPTIONS = {  # only for the commands that find aquifers
+    "conductivity_constant_m_per_s3": (
+        float,
+        "--conductivity-constant",
+        "M_PER_S3",
+        "Hydraulic conductivity over water content times relaxation time squared; that of sand unless given.",
+    ),
+    "pumping_test_m2_per_s": (
+        float,
+        "--pumping-test",
+        "M2_PER_S",
+        "A well's transmissivity, which sets that constant.",
+    ),
+    "pumping_test_depth_m": (float, "--pumping-test-depth", "M", "Of its screen; else it taps every aquifer."),
+}
 _PLACED_KEYS = {"turns": "turns", "east": "east_m", "north": "north_m", "azimuth": "azimuth_deg"}
 
 
 def with_site_options(command: Command) -> Command:
     """Replaces the command's parameter `site` by the site options, and passes it those that were given."""
+    return _with(_OPTIONS, command)
+
+
+def with_aquifer_options(command: Command) -> Command:
+    """The same, and those that calibrate hydraulic conductivity."""
+    return _with(_OPTIONS | _HYDRAULIC_OPTIONS, command)
+
+
+def _with(options: Mapping[str, tuple[Any, str, str, str]], command: Command) -> Command:
     annotated = {
         key: Annotated[kind | None, typer.Option(flag, metavar=placeholder, help=text)]
-        for key, (kind, flag, placeholder, text) in _OPTIONS.items()
+        for key, (kind, flag, placeholder, text) in options.items()
     }
     return with_options("site", annotated)(command)
 
@@ -53,7 +77,8 @@ def given_site(flags: SiteFlags) -> dict[str, Any]:
         return checked_keys(given, "")
     except InputError as error:  # it starts with the key, which was typed as a flag
         message = str(error).removeprefix(": ")
-        flag = next((option[1] for key, option in _OPTIONS.items() if message.startswith(key)), "site")
+        options = _OPTIONS | _HYDRAULIC_OPTIONS
+        flag = next((option[1] for key, option in options.items() if message.startswith(key)), "site")
         raise InputError(f"{flag}: {message}") from error
 
 

@@ -1,4 +1,4 @@
-"""A file's decays through the live dashboard.
+"""A file's decays, or a run's trains, through the live dashboard.
 
 A player takes the place of acquisition and its workers on the bus. There is no rig, and nothing is written.
 """
@@ -12,13 +12,13 @@ from collections.abc import Iterator
 from acq.bus import Hub, Publisher
 from api.access import Access
 from api.replay.app import create_app
-from api.replay.player import Player
+from api.replay.playback import Playback
 from api.server.serving import WebServer
 from spinwell.errors import InputError
 
 
 @contextlib.contextmanager
-def replaying(player: Player, port: int) -> Iterator[str]:
+def replaying(player: Playback, port: int) -> Iterator[str]:
     """Yields the dashboard's address, on loopback. Port 0 takes any free port."""
     access = Access()
     with contextlib.ExitStack() as held:

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import AsyncIterator
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from types import SimpleNamespace
 from typing import Annotated, Literal
 
@@ -12,7 +12,7 @@ from fastapi.responses import HTMLResponse, JSONResponse
 from acq.bus import BusAddress
 from acq.modes.request import RunRequest
 from api.access import Access
-from api.replay.player import RUN_ID, Player
+from api.replay.playback import RUN_ID, Playback
 from api.server.analyses import Analyses, Question
 from api.server.departure import Departures
 from api.server.guard import Guard
@@ -21,8 +21,6 @@ from api.server.routes import dashboard, runs
 from api.server.static_files import TypedFiles
 from api.server.stop_page import stop_page
 from spinwell import __version__
-from spinwell.analyses.decays import moment_view
-from spinwell.documents.findings import Caution
 from spinwell.documents.status import Status
 from spinwell.errors import InputError, StateError
 from spinwell.jsonable import Document, plain
@@ -31,7 +29,7 @@ _NO_RIG = "this is a replay, with no rig; to measure, use spinwell serve or spin
 _READ_ONLY = "a replay changes and exports nothing; use --set or the site options, or spinwell export on the file"
 
 
-def create_app(access: Access, bus: BusAddress, player: Player) -> FastAPI:
+def create_app(access: Access, bus: BusAddress, player: Playback) -> FastAPI:
     live = Live(bus)
 
     @contextlib.asynccontextmanager
@@ -61,7 +59,7 @@ def create_app(access: Access, bus: BusAddress, player: Player) -> FastAPI:
     return app
 
 
-def _reading(player: Player, analyses: Analyses) -> APIRouter:
+def _reading(player: Playback, analyses: Analyses) -> APIRouter:
     router, run = APIRouter(prefix="/api/v1"), f"/runs/{RUN_ID}"
     router.get("/access")(runs.access)
     router.get("/modes")(runs.list_modes)
@@ -84,7 +82,7 @@ def _reading(player: Player, analyses: Analyses) -> APIRouter:
     @router.get(run)
     def describe_run() -> Document:
         processing = asdict(player.settings)
-        request = {"mode": "fid", "name": "", "notes": "", "settings": {}, "site": player.site}
+        request = {"mode": player.mode, "name": "", "notes": "", "settings": {}, "site": player.site}
         return {
             **(player.status()["run"] or {}),
             "notes": "",
@@ -110,10 +108,9 @@ def _reading(player: Player, analyses: Analyses) -> APIRouter:
     def view(moment: Annotated[int | None, Query(ge=0)] = None) -> Document:
         if moment is None:
             return dict(player.results["view"])
-        sounding = player.sounding
-        if not (sounding and any(found.index == moment and found.decay for found in sounding.moments)):
+        if (curves := player.stack(moment)) is None:
             raise HTTPException(404, "the run has no usable record of this moment")
-        return moment_view(sounding, moment)
+        return curves
 
     @router.get(f"{run}/records")
     def records() -> list[Document]:
@@ -136,27 +133,12 @@ def _reading(player: Player, analyses: Analyses) -> APIRouter:
 
     @router.get(f"{run}/report", response_class=HTMLResponse)
     async def report() -> HTMLResponse:
-        return HTMLResponse(await analyses.work(lambda: _report(player), title="Report", question=asked("report")))
+        return HTMLResponse(await analyses.work(player.report, title="Report", question=asked("report")))
 
     return router
 
 
-def _report(player: Player) -> bytes:
-    from api.report import render
-    from api.report.subject import of_decays
-
-    if (sounding := player.sounding) is None:
-        raise StateError("no record has been replayed yet; try again in a moment")
-    done, decays = sum(moment.stacks for moment in sounding.moments), player.decays
-    if done < player.total:
-        part = f"only {done} of the file's {player.total} records had been replayed"
-        decays = replace(
-            decays, warnings=[*decays.warnings, Caution("run_incomplete", "warning", part, "ask again at its end")]
-        )
-    return render(of_decays(player.path, decays, sounding, player.site))
-
-
-def _steering(player: Player) -> APIRouter:
+def _steering(player: Playback) -> APIRouter:
     router = APIRouter(prefix="/api/v1")
 
     @router.post("/stop")

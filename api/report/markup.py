@@ -45,14 +45,17 @@ def facts(rows: Iterable[tuple[str, object]]) -> Html:
     return tag("dl", *known)
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[object]], words: Sequence[int] = ()) -> Html:
+def table(
+    headings: Sequence[str], rows: Iterable[Sequence[object]], words: Sequence[int] = (), **attributes: object
+) -> Html:
     """The columns in `words` hold prose, and the others numbers."""
 
     def line(cell: str, values: Sequence[object]) -> Html:
         return tag("tr", *(tag(cell, x, **{"class_": "words"} if at in words else {}) for at, x in enumerate(values)))
 
     headings = [heading.replace("A s)", "A\N{NO-BREAK SPACE}s)") for heading in headings]
-    return tag("table", tag("thead", line("th", headings)), tag("tbody", *(line("td", row) for row in rows)))
+    body = tag("tbody", *(line("td", row) for row in rows))
+    return tag("table", tag("thead", line("th", headings)), body, **attributes)
 
 
 def count(number: int, noun: str) -> str:

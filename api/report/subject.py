@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import spinwell
 from acq.compatibility.adapters import sounding_from_json
@@ -20,8 +20,10 @@ from spinwell.formats.readers.run_file import RunFile
 from spinwell.formats.sources import DecayFile, naming
 from spinwell.jsonable import Document
 from spinwell.kinds.follower import Follower
+from spinwell.library.live import profile_of
 from spinwell.results.result import Result
 from spinwell.results.sounding import SoundingResult
+from spinwell.results.trains import TrainsResult
 from spinwell.site.located import LocatedSite, overlaid
 from spinwell.store.schema import Entry
 from spinwell.text.typed import validate
@@ -37,7 +39,7 @@ class Subject:
     view: Document = field(default_factory=dict)
     stacks: dict[int, Document] = field(default_factory=dict)  # each moment's curves, by its index
     profile: ProfileDocument | None = None
-    no_profile: str | None = None  # why a sounding has none
+    no_profile: str | None = None  # why a sounding or trains have none
     # Only a run has these.
     notes: str = ""
     header: HeaderEntry | None = None
@@ -55,18 +57,19 @@ class Subject:
 
     def with_profile(self) -> Self:
         """A failed inversion is told in the report, and does not prevent it."""
-        if self.document["kind"] != "decays" or not self.document["quality"]:
+        if self.document["kind"] not in ("decays", "steady_state") or not self.document["quality"]:
             return self
         try:
             site = validate(LocatedSite, self.site, "site")
             if absent := site.absent():
                 remedy = "fill it in on the run's page, or with the site options of spinwell report"
                 return replace(self, no_profile=f"the site has no {' and no '.join(absent)}; {remedy}")
-            sounding = self.result if isinstance(self.result, SoundingResult) else sounding_from_json(self.document)
-            sounding = sounding.at(self.site)
-            sounding.origin = None  # the report names its file once, in the heading
+            result = self.result
+            if not isinstance(result, SoundingResult | TrainsResult):
+                is_sounding = self.document["kind"] == "decays"
+                result = sounding_from_json(self.document) if is_sounding else TrainsResult(cast(Any, self.document))
             progress.reach("Inverting")
-            return replace(self, profile=spinwell.invert(sounding).document)
+            return replace(self, profile=profile_of(result, self.site))
         except InputError as error:
             return replace(self, no_profile=str(error))
 
@@ -93,7 +96,7 @@ def of_run(follower: Follower, site: Mapping[str, Any] | None = None) -> Subject
 
 
 def of_decays(path: Path, decays: DecayFile, sounding: Sounding, site: Mapping[str, Any] | None) -> Subject:
-    return _of_result(path, decays.name, decays.result_of(sounding), site, asdict(sounding.settings))
+    return of_result(path, decays.name, decays.result_of(sounding), site, asdict(sounding.settings))
 
 
 def of_file(path: Path, overrides: Mapping[str, Any], options: Mapping[str, str], site: Mapping[str, Any]) -> Subject:
@@ -104,10 +107,10 @@ def of_file(path: Path, overrides: Mapping[str, Any], options: Mapping[str, str]
             return of_run(follower, site)
     result = spinwell.process(path, options=options, **overrides)
     processing = result.document.get("processing") or asdict(Settings(**overrides))
-    return _of_result(path, source.name if isinstance(source, DecayFile) else "", result, site, processing)
+    return of_result(path, source.name if isinstance(source, DecayFile) else "", result, site, processing)
 
 
-def _of_result(
+def of_result(
     path: Path, name: str, result: Result[Any], site: Mapping[str, Any] | None, processing: Document
 ) -> Subject:
     stored, stacks = (result.site, result.curves()) if isinstance(result, SoundingResult) else ({}, {})

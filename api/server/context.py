@@ -12,6 +12,7 @@ from acq.lifeline import Setup
 from api.server.analyses import Analyses
 from api.server.live import Live
 from spinwell.jsonable import Document
+from spinwell.library.kept import adopt
 from spinwell.store.schema import SUFFIX
 
 _RUN_ID = re.compile(r"[0-9A-Za-z][0-9A-Za-z_-]{0,79}")
@@ -34,6 +35,10 @@ class ServerContext:
         """Whether the acquisition process shows this run, whatever has become of its file."""
         run = self.live.latest.get("status", {}).get("run")
         return bool(run and run["id"] == run_id)
+
+    def adopt_live_profile(self) -> None:
+        """Call it before work that needs a profile: the worker may have finished that very one."""
+        adopt(self.live.latest.get("profile"))
 
     async def steer(self, command: str, run_id: str, **arguments: object) -> Document:
         """The acquisition process knows a live run by its id, so the file only tells "over" from "never was"."""

@@ -45,6 +45,18 @@ export const analysis = (path, signal) => api(path, "GET", undefined, signal);
 
 export const pastProfile = (runId, signal) => analysis(`/runs/${runId}/profile`, signal);
 
+/** The kinds of result that have a water profile. */
+export const PROFILED = ["decays", "steady_state"];
+
+/** What a panel of the water profile begins with. */
+export const profilePanel = {
+  topic: "profile", kinds: PROFILED,
+  past: async (runId, signal) => ({ run_id: runId, document: await pastProfile(runId, signal) }),
+};
+
+/** To two figures, with no exponent. */
+export const twoFigures = (value) => value.toLocaleString("en", { minimumSignificantDigits: 2, maximumSignificantDigits: 2, useGrouping: false });
+
 /** The search for the Larmor frequency that a result is, or began with. */
 export const searchOf = (result) => (result?.kind === "larmor_search" ? result : result?.larmor_search);
 

@@ -138,6 +138,7 @@ class LiveProfile(TypedDict):
     document: ProfileDocument | None
     problem: str | None
     entries_read: NotRequired[int]
+    digest: NotRequired[str]  # of the results and the site that were inverted
 
 
 class KernelDocument(Reported):

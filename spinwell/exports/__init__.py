@@ -22,6 +22,7 @@ class Format:
     suffix: str
     module: str  # in this package, with `write(job, path)`; imported only when it is wanted
     soundings_only: bool = True
+    of_profile: bool = False  # it holds a water profile, and `write_profile` writes it
 
 
 FORMATS = {
@@ -30,7 +31,22 @@ FORMATS = {
     "mrsd": Format("MRSmatlab stacks and fits", ".mrsd", "mrsmatlab"),
     "hdf5": Format("HDF5 with the raw data", ".h5", "hdf5", soundings_only=False),
     "csv": Format("Table of results", ".csv", "table", soundings_only=False),
+    "layers": Format("Table of the profile's layers", "-layers.csv", "profile", False, of_profile=True),
+    "aquifers": Format("Table of the aquifers", "-aquifers.csv", "profile", False, of_profile=True),
 }
+
+
+def find_format(to: str) -> Format:
+    if to.lower() not in FORMATS:
+        near = nearest(to, FORMATS)
+        remedy = f"did you mean {near}?" if near else f"choose from {', '.join(FORMATS)}"
+        raise InputError(f"{to!r:.40} is not a format to export to; {remedy}")
+    return FORMATS[to.lower()]
+
+
+def check_not_source(source: Path | GivenArrays, out: Path) -> None:
+    if isinstance(source, Path) and source.exists() and out.exists() and out.samefile(source):
+        raise InputError(f"{out}: is the file being exported; choose another name")
 
 
 def write_export(
@@ -46,15 +62,11 @@ def write_export(
 
     `overrides` are processing settings and `options` those of the source's format. `site` is laid over the source's.
     """
-    if to.lower() not in FORMATS:
-        near = nearest(to, FORMATS)
-        remedy = f"did you mean {near}?" if near else f"choose from {', '.join(FORMATS)}"
-        raise InputError(f"{to!r:.40} is not a format to export to; {remedy}")
+    module = find_format(to).module
     job = Job(source if isinstance(source, Path) else source.path, open_source(source, options), overrides, site)
-    writer = importlib.import_module(f"{__name__}.{FORMATS[to.lower()].module}")
+    writer = importlib.import_module(f"{__name__}.{module}")
     with naming(source):
-        if isinstance(source, Path) and out.exists() and out.samefile(source):
-            raise InputError(f"{out}: is the file being exported; choose another name")
+        check_not_source(source, out)
         with new_file(out, overwrite=overwrite) as scratch:
             writer.write(job, scratch)
     return job.reported()

@@ -1,10 +1,12 @@
 """A water profile, a kernel, and the advice that rests on kernels."""
 
+import itertools
 import math
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from dsp.arrays import Complex, Real
 from spinwell.documents.profile import DesignDocument, PlacementDocument, ProfileDocument
@@ -14,15 +16,18 @@ from spinwell.plots.style import (
     GREEN,
     GREY,
     ORANGE,
+    PURPLE,
     column,
     legend_above,
     logarithmic,
     panels,
     series,
 )
+from spinwell.text.aquifers import CONSTANTS, S_PER_DAY, TIMES, two_figures
 from spinwell.text.wording import rounded
 
 _MOST_TICKS, _MOST_PLACES = 12, 7
+_TIMES = (("t2star", "T2*", GREEN, "-"), ("t2", "T2", ORANGE, "--"), ("t1", "T1", PURPLE, ":"))
 
 
 def water_against_depth(profile: ProfileDocument) -> Figure:
@@ -41,20 +46,62 @@ def _against_depth(axes: Axes, profile: Row, label: str) -> None:
 
 
 def _inverted(profile: Row) -> Figure:
-    layers, moments = profile["layers"], profile["moments"]
-    figure, (water, t2star, fit) = panels(1, 3, 2.7)
+    layers, aquifers, is_layered = profile["layers"], profile["aquifers"], profile["method"] == "layered"
+    figure, (water, times, *third) = panels(1, 2 if is_layered and not aquifers else 3, 3.2)
     depth_m = np.c_[column(layers, "top_m"), column(layers, "bottom_m")].ravel()
 
-    def steps(key: str, scale: float) -> Real:
-        return np.repeat(column(layers, key, scale), 2)
+    def curve(axes: Axes, keys: tuple[str, ...], scale: float, label: str, colour: str, dashes: str = "-") -> None:
+        """With a band between the second and third keys, where the first has a value."""
+        value, *ends = (np.repeat(column(layers, key, scale), 2) for key in keys)
+        if (known := np.isfinite(value)).any():
+            axes.plot(value, depth_m, dashes, color=colour, label=label)
+            if ends:
+                axes.fill_betweenx(depth_m, ends[0], ends[1], known.tolist(), color=colour, alpha=0.22, lw=0)
 
-    for axes, keys, scale, colour, label in (
-        (water, ("water_fraction", "water_low", "water_high"), 100, BLUE, "Water content (%)"),
-        (t2star, ("t2star_s", "t2star_low_s", "t2star_high_s"), 1e3, GREEN, "T2* (ms)"),
-    ):
-        axes.fill_betweenx(depth_m, steps(keys[1], scale), steps(keys[2], scale), color=colour, alpha=0.22, lw=0)
-        axes.plot(steps(keys[0], scale), depth_m, color=colour)
+    curve(water, ("water_fraction", "water_low", "water_high"), 100, "All water", BLUE)
+    curve(water, ("mobile_water_fraction",), 100, "Mobile", "black", "--")
+    for time, label, colour, dashes in _TIMES:
+        curve(times, (f"{time}_s", f"{time}_low_s", f"{time}_high_s"), 1e3, label, colour, dashes)
+    for axes, label in ((water, "Water content (%)"), (times, "Relaxation time (ms)")):
+        if axes.lines:
+            axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, columnspacing=1, borderaxespad=0)
         _against_depth(axes, profile, label)
+    if not is_layered:
+        _amplitudes(third[0], profile["moments"])
+    elif aquifers:
+        _conductivities(third[0], profile)
+        for axes, aquifer in itertools.product((water, times, *third), aquifers):
+            axes.axhspan(aquifer["top_m"], aquifer["bottom_m"], color=GREY, alpha=0.15, lw=0, zorder=0)
+    if profile["provisional"]:
+        figure.suptitle("Provisional: values and intervals are rough")
+    return figure
+
+
+def _conductivities(axes: Axes, profile: Row) -> None:
+    """Each aquifer's, with its 68 % and 95 % intervals, and the 68 % intervals of its top and bottom."""
+    hydraulics, spans = profile["hydraulics"], []
+    for aquifer in profile["aquifers"]:
+        ends = {end: S_PER_DAY * value for end, value in aquifer["bounds"]["conductivity_m_per_s"].items()}
+        median, top_m, bottom_m = S_PER_DAY * aquifer["conductivity_m_per_s"], aquifer["top_m"], aquifer["bottom_m"]
+        for low, high, width in (("low_95", "high_95", 1), ("low", "high", 3.5)):
+            axes.hlines((top_m + bottom_m) / 2, ends[low], ends[high], color=BLUE, linewidth=width)
+        axes.vlines(median, top_m, bottom_m, color=BLUE)
+        for key in ("top_m", "bottom_m")[: 1 + aquifer["bottom_seen"]]:
+            doubt_m = [[aquifer[key] - aquifer["bounds"][key]["low"]], [aquifer["bounds"][key]["high"] - aquifer[key]]]
+            axes.errorbar(median, aquifer[key], doubt_m, color="black", capsize=3, elinewidth=1)
+        spans += [ends["low_95"], ends["high_95"]]
+    _against_depth(axes, profile, "Hydraulic conductivity (m/day)")
+    axes.set_xlim(min(spans) / 2, 2 * max(spans))
+    axes.set_xscale("log")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    constant = f"{two_figures(hydraulics['constant_m_per_s3'])} m/s³"
+    axes.set_title(
+        f"From {TIMES[hydraulics['relaxation_time']]}, with C = {constant}\n({CONSTANTS[hydraulics['constant_from']]})"
+    )
+
+
+def _amplitudes(fit: Axes, moments: list[Row]) -> None:
     moments = sorted(moments, key=lambda moment: moment["pulse_moment_as"])
     moment_as, measured_nv = column(moments, "pulse_moment_as"), column(moments, "amplitude_nv")
     fit.errorbar(measured_nv, moment_as, xerr=column(moments, "amplitude_sd_nv"), fmt="o", color=BLUE, label="Measured")
@@ -63,7 +110,6 @@ def _inverted(profile: Row) -> Figure:
     fit.invert_yaxis()
     fit.set(xlabel="Amplitude at mid-pulse (nV)", ylabel="Pulse moment (A s)", xlim=(0, None))
     fit.legend()
-    return figure
 
 
 def _bound(profile: Row) -> Figure:

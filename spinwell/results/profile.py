@@ -1,23 +1,40 @@
 """A water profile, a kernel, and the advice that rests on kernels."""
 
-from typing import TYPE_CHECKING
+import itertools
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from dsp.arrays import Complex, Real
 from spinwell.documents.profile import (
     Aquifer,
+    Bounds,
     DesignDocument,
     KernelDocument,
     PlacementDocument,
     ProfileDocument,
     ProfileLayer,
 )
-from spinwell.jsonable import Row, plain
+from spinwell.errors import InputError
+from spinwell.jsonable import Document, Row, plain
 from spinwell.results.result import Column, Result, Table, tabulated
+from spinwell.text.aquifers import aquifer_headings, aquifer_rows, remarks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_BOUNDED = {  # an aquifer's key, by the stem and the unit of its bounds' headings
+    "top_m": ("top", "_m"),
+    "bottom_m": ("bottom", "_m"),
+    "water_fraction": ("water", ""),
+    "mobile_water_fraction": ("mobile_water", ""),
+    "bound_water_fraction": ("bound_water", ""),
+    "t2star_s": ("t2star", "_s"),
+    "t2_s": ("t2", "_s"),
+    "conductivity_m_per_s": ("conductivity", "_m_per_s"),
+    "transmissivity_m2_per_s": ("transmissivity", "_m2_per_s"),
+}
+_HYDRAULICS = ("relaxation_time", "constant_m_per_s3", "constant_from")
 
 
 class ProfileResult(Result[ProfileDocument]):
@@ -58,10 +75,48 @@ class ProfileResult(Result[ProfileDocument]):
     def verdict(self) -> str:
         return self.document["summary"]
 
+    def _tables_shown(self) -> list[Table]:
+        found = enumerate(self.document["aquifers"], 1)
+        aquifers = [
+            (aquifer_headings(number, one), [list[object](row) for row in aquifer_rows(one)]) for number, one in found
+        ]
+        return [*aquifers, self.table()]
+
+    def _remarks(self) -> list[str]:
+        return remarks(self.document)
+
     def table(self) -> Table:
-        layers: list[Row] = [*self.document["layers"]]
+        """A row for each layer. A time that the data leave open has no interval here, since that is the prior's."""
+        layers: list[Document] = [dict(layer) for layer in self.document["layers"]]
+        for layer, time in itertools.product(layers, ("t2", "t1")):
+            if layer[f"{time}_s"] is None:
+                layer[f"{time}_low_s"] = layer[f"{time}_high_s"] = None
         answered = [key for key in ProfileLayer.__annotations__ if any(layer[key] is not None for layer in layers)]
         return tabulated(layers, answered)
+
+    def aquifer_table(self) -> Table:
+        """A row for each aquifer: each value with its 68 % and 95 % bounds, and what its conductivity rests on."""
+        ends, hydraulics = list(Bounds.__annotations__), cast(Row, self.document["hydraulics"])
+        headings = ["aquifer", "probability", "bottom_seen"]
+        for key, (stem, unit) in _BOUNDED.items():
+            headings += [key, *(f"{stem}_{end}{unit}" for end in ends)]
+        rows = []
+        for number, aquifer in enumerate(cast(list[Row], self.document["aquifers"]), 1):
+            row: list[object] = [number, aquifer["probability"], aquifer["bottom_seen"]]
+            for key in _BOUNDED:
+                row += [aquifer[key], *(None if aquifer[key] is None else aquifer["bounds"][key][end] for end in ends)]
+            rows.append([*row, *(hydraulics[key] for key in _HYDRAULICS)])
+        return [*headings, *_HYDRAULICS], rows
+
+    def plot_fit(self) -> "Figure":
+        """Data, model and residuals as images, by pulse moment and time. A good fit leaves no pattern."""
+        from spinwell.plots.fit import data_and_model
+
+        if self.document["method"] == "upper_bound":
+            raise InputError("no water is detected, so no model was fitted; plot() shows the upper bound")
+        if not (fits := self.document["fits"]):
+            raise InputError(f"the {self.document['method']} method keeps no images of its fit; use the layered method")
+        return self._styled(lambda: data_and_model(fits))
 
     def _draw(self) -> "Figure":
         from spinwell.plots.profile import water_against_depth

@@ -94,14 +94,23 @@ class Result(Generic[R]):
         def joined(name: str, texts: Iterable[str]) -> str:
             return "".join(f"<{name}>{html.escape(text)}</{name}>" for text in texts)
 
-        headings, rows = self.table()
-        lines = [joined("th", headings), *(joined("td", map(spelt_cell, row)) for row in rows[:_ROWS_SHOWN])]
-        more = [f"{len(rows) - _ROWS_SHOWN} more rows are in table()."] * (len(rows) > _ROWS_SHOWN)
+        def shown(headings: list[str], rows: list[list[object]]) -> str:
+            lines = [joined("th", headings), *(joined("td", map(spelt_cell, row)) for row in rows[:_ROWS_SHOWN])]
+            more = [f"{len(rows) - _ROWS_SHOWN} more rows are in table()."] * (len(rows) > _ROWS_SHOWN)
+            return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>{joined('p', more)}"
+
         return (
-            f"<p><b>{html.escape(self.title)}.</b> {html.escape(self.verdict)}</p>"
+            f"<p><b>{html.escape(self.title)}.</b> {html.escape(self.verdict)}</p>{joined('p', self._remarks())}"
             f"<ul>{joined('li', map(spelt_finding, self.findings))}</ul>"
-            f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>{joined('p', more)}"
+            f"{''.join(shown(*table) for table in self._tables_shown())}"
         )
+
+    def _remarks(self) -> list[str]:
+        """What a notebook shows under the verdict."""
+        return []
+
+    def _tables_shown(self) -> list[Table]:
+        return [self.table()]
 
 
 class SitedResult(Result[R]):

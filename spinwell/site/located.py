@@ -16,6 +16,7 @@ from spinwell.text.typed import validate
 PLACE, DIRECTION = ("latitude_deg", "longitude_deg", "altitude_m"), ("inclination_deg", "declination_deg")
 SOURCES = {"gps": "the GPS", "model": "the World Magnetic Model"}
 _DECIMALS = {"latitude_deg": 6, "longitude_deg": 6, "altitude_m": 1, "inclination_deg": 1, "declination_deg": 1}
+_CALIBRATION = ("conductivity_constant_m_per_s3", "pumping_test_m2_per_s", "pumping_test_depth_m")
 _ALTITUDES_M = (-500, 9000)  # a poor fix can lie beyond them, and then gives no altitude
 _DISPUTED_DEG = 5.0  # the model is good to a few tenths of a degree, away from strongly magnetic rock
 
@@ -62,10 +63,15 @@ def filled_site(typed: Row, fix: PositionEntry | None = None, when_utc: str | No
 
 
 def overlaid(stored: Row, given: Row, source: str = "site") -> Document:
-    """The given keys over a stored site. A given position also replaces all that was filled in from the stored one."""
+    """The given keys over a stored site. A given position also replaces all that was filled in from the stored one.
+
+    A given constant or pumping test replaces the stored one, whichever of the two that is.
+    """
     given = {key: value for key, value in given.items() if value is not None}
     sources = dict(stored.get("sources") or {})
     outdated = set(sources) if "latitude_deg" in given or "longitude_deg" in given else set()
+    if given.keys() & set(_CALIBRATION[:2]):
+        outdated |= set(_CALIBRATION)
     site = {key: value for key, value in stored.items() if key not in outdated}
     site |= {"sources": {key: sources[key] for key in sources if key not in outdated and key not in given}} | given
     place = validate(SiteSettings, {key: site.get(key) for key in PLACE}, source)  # before the model is asked

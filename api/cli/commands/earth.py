@@ -9,7 +9,7 @@ import typer
 
 import spinwell
 from api.cli.options import AsJson, FileOptions, Overrides, pairs, processing_overrides
-from api.cli.site_options import SiteFlags, given_site, numbers, with_site_options
+from api.cli.site_options import SiteFlags, given_site, numbers, with_aquifer_options, with_site_options
 from spinwell.errors import InputError
 
 _MOMENTS_AS = (1e-4, 1000.0)
@@ -67,10 +67,15 @@ def invert(
     as_json: AsJson = False,
     overrides: Overrides = None,
     options: FileOptions = None,
+    layers_csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the layers as CSV.")] = None,
+    aquifers_csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the aquifers as CSV.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files of those names.")] = False,
 ) -> None:
     """Find the water against depth, and its aquifers. The site options replace what the file says."""
     from api.cli.tables import print_result
 
+    tables = {to: out for to, out in (("aquifers", aquifers_csv), ("layers", layers_csv)) if out}
+    _check_tables(list(tables.values()), file, overwrite)
     profile = spinwell.invert(
         *file,
         method=method,
@@ -82,7 +87,22 @@ def invert(
         options=pairs(options, "--option"),
         **given_site(site),
     )
+    for to, out in tables.items():
+        print(spinwell.export(profile, to, out, overwrite=overwrite).verdict, file=sys.stderr)
     print_result(profile, as_json)
+
+
+def _check_tables(outs: list[Path], sources: list[Path], overwrite: bool) -> None:
+    """Before the long work."""
+    from spinwell.exports import check_not_source
+    from spinwell.formats.output import check_destination
+
+    if len({out.resolve() for out in outs}) < len(outs):
+        raise InputError(f"{outs[0]}: is named for both the layers and the aquifers; give two names")
+    for out in outs:
+        for source in sources:
+            check_not_source(source, out)
+        check_destination(out, overwrite=overwrite)
 
 
 def design(
@@ -137,4 +157,4 @@ def _is_kernel(path: Path) -> bool:
 
 def register(app: typer.Typer) -> None:
     for command in (kernel, invert, design, place_reference):
-        app.command()(with_site_options(command))
+        app.command()((with_aquifer_options if command is invert else with_site_options)(command))

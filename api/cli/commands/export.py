@@ -7,19 +7,19 @@ import typer
 
 import spinwell
 from api.cli.options import FileOptions, Overrides, pairs, processing_overrides
-from api.cli.site_options import SiteFlags, given_site, with_site_options
+from api.cli.site_options import SiteFlags, given_site, with_aquifer_options
 
 
 def export(
     file: Annotated[Path, typer.Argument(help="A run, a plain array file or a vendor's sounding.")],
-    to: Annotated[str, typer.Option(metavar="FORMAT", help="npz, pygimli, mrsd, hdf5 or csv.")],
+    to: Annotated[str, typer.Option(metavar="FORMAT", help="npz, pygimli, mrsd, hdf5, csv, layers or aquifers.")],
     out: Annotated[Path, typer.Option(help="The file to write.")],
     site: SiteFlags,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a file of that name.")] = False,
     overrides: Overrides = None,
     options: FileOptions = None,
 ) -> None:
-    """Write a measurement for pyGIMLi, MRSmatlab or other programs."""
+    """Write a measurement for pyGIMLi, MRSmatlab or other programs, or its water profile as CSV."""
     from api.cli.tables import print_findings
 
     processing, chosen = processing_overrides(overrides), pairs(options, "--option")
@@ -31,4 +31,4 @@ def export(
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(with_site_options(export))
+    app.command()(with_aquifer_options(export))

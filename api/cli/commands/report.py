@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from api.cli.options import FileOptions, Overrides, pairs, processing_overrides
-from api.cli.site_options import SiteFlags, given_site, with_site_options
+from api.cli.site_options import SiteFlags, given_site, with_aquifer_options
 from spinwell.errors import InputError
 
 
@@ -36,4 +36,4 @@ def report(
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(with_site_options(report))
+    app.command()(with_aquifer_options(report))

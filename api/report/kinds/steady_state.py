@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from api.report.drawing import picture
 from api.report.markup import Html, bullets, note, section, table, with_sd
+from api.report.profile import layers_section, profile_section
 from api.report.subject import Subject
 from spinwell.jsonable import Document
 from spinwell.plots.trains import train_amplitudes, train_spectrum
@@ -26,6 +27,7 @@ def headlines(subject: Subject) -> list[tuple[str, str]]:
 
 def sections(subject: Subject) -> Iterator[Html]:
     trains = subject.document["trains"]
+    yield profile_section(subject)
     amplitudes = picture(train_amplitudes(trains), "The steady-state signal. Bars are one standard deviation.")
     yield section("Amplitudes", amplitudes, _spectrum(subject.view))
     headings = ("Train", "Polarity", "q (A s)", "Transmit (Hz)", "Repetition (ms)", "Pulses", "Window (ms)")
@@ -39,6 +41,7 @@ def sections(subject: Subject) -> Iterator[Html]:
         table(SEARCH_HEADINGS, map(search_row, trains)),
         note("Noise alone passes the threshold in one train of 1000. The limit is the least water that would."),
     )
+    yield layers_section(subject)
     if plans := subject.document.get("plans"):
         yield section("Plans", bullets(f"From train {plan['train'] + 1}: {plan['reason']}" for plan in plans))
 

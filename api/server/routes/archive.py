@@ -89,7 +89,7 @@ async def view(run_id: str, server: Server, moment: Annotated[int | None, Query(
 @router.get("/{run_id}/records")
 async def records(run_id: str, server: Server) -> list[ListedRecord]:
     """Every record, with its noise and whether it stands rejected."""
-    return list(plain(await server.analyses.read(server.run_path(run_id), _records, title="Records")))
+    return list(plain(await server.analyses.read(server.run_path(run_id), listed_records, title="Records")))
 
 
 @router.get("/{run_id}/records/{number}/trace")
@@ -126,7 +126,8 @@ def _curves(follower: Follower, moment: int | None) -> Document:
     return curves
 
 
-def _records(follower: Follower) -> list[ListedRecord]:
+def listed_records(follower: Follower) -> list[ListedRecord]:
+    """Those that the follower has read."""
     describe, rejected = follower.analysis.describe, follower.edits.rejected
     return [
         {
@@ -138,7 +139,7 @@ def _records(follower: Follower) -> list[ListedRecord]:
             "reason": rejected.get(entry.number),
         }
         for entry in follower.run.entries()
-        if (about := describe(entry))
+        if entry.number <= follower.entries_read and (about := describe(entry))
     ]
 
 

@@ -50,11 +50,9 @@ def formats() -> list[Document]:
     from spinwell.exports import FORMATS
 
     own = {"name": _RUN_FILE, "title": "The run file, with every raw sample and edit", "suffix": SUFFIX}
-    exports = (
-        {"name": name, "title": found.title, "suffix": found.suffix, "soundings_only": found.soundings_only}
-        for name, found in FORMATS.items()
-    )
-    return [own | {"soundings_only": False}, *exports]
+    keys = ("title", "suffix", "soundings_only", "of_profile")
+    exports = ({"name": name, **{key: getattr(found, key) for key in keys}} for name, found in FORMATS.items())
+    return [own | {"soundings_only": False, "of_profile": False}, *exports]
 
 
 @router.get(
@@ -65,6 +63,7 @@ def formats() -> list[Document]:
 async def download(run_id: str, server: Server, to: Annotated[str, Query(alias="format")] = _RUN_FILE) -> FileResponse:
     """The run as of now. An export's warnings come as a JSON list in the header `Spinwell-Warnings`."""
     path = server.run_path(run_id)
+    server.adopt_live_profile()
     return await server.analyses.work(lambda: _prepare(path, to), title="Download", run_id=run_id)
 
 

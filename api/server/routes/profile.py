@@ -14,9 +14,10 @@ router = APIRouter(prefix="/api/v1", route_class=DescribedRoute)
 @router.get("/runs/{run_id}/profile")
 async def profile(run_id: str, server: Server) -> ProfileDocument:
     """The document that `spinwell invert --json` prints, as of now."""
+    server.adopt_live_profile()
     found = await server.analyses.read(server.run_path(run_id), _invert, title="Water profile")
     if found["document"] is None:
-        raise HTTPException(409, found["problem"] or "the run holds no free-induction decays to invert")
+        raise HTTPException(409, found["problem"] or "the run holds no free-induction decays or trains to invert")
     return found["document"]
 
 

@@ -12,6 +12,7 @@ router = APIRouter(prefix="/api/v1")
 @router.get("/runs/{run_id}/report", response_class=HTMLResponse)
 async def report(run_id: str, server: Server) -> HTMLResponse:
     """The page that `spinwell report` writes, as of now."""
+    server.adopt_live_profile()
     return HTMLResponse(await server.analyses.read(server.run_path(run_id), _write, title="Report"))
 
 

@@ -1,10 +1,7 @@
-// Water content and T2* against depth, and the progress of an adaptive sounding.
-import { colour, el, line, pastProfile, plot, points, sentence } from "../kit.js";
+// Water content and relaxation against depth, and the progress of an adaptive sounding.
+import { colour, el, line, plot, points, profilePanel, sentence } from "../kit.js";
 
-const common = {
-  topic: "profile", kinds: ["decays"],
-  past: async (runId, signal) => ({ run_id: runId, document: await pastProfile(runId, signal) }),
-};
+const TIMES = [["t2star", "T2*", "green", "solid"], ["t2", "T2", "orange", "dash"], ["t1", "T1", "purple", "dot"]];
 const STOPS = {
   resolved: "Stopped: the profile is resolved.",
   no_water: "Stopped: no water above the instrument's threshold.",
@@ -14,29 +11,39 @@ const STOPS = {
 };
 
 const depths = (layers) => layers.flatMap((layer) => [layer.top_m, layer.bottom_m]);
-const steps = (layers, key, scale) => layers.flatMap((layer) => [scale * layer[key], scale * layer[key]]);
+const steps = (layers, key, scale) => layers.flatMap((layer) => Array(2).fill(layer[key] === null ? null : scale * layer[key]));
 
-function withBand(layers, [value, low, high], scale, colourName) {
-  const band = {
-    name: "68 % interval", mode: "none", fill: "toself", fillcolor: colour(colourName), opacity: 0.25, hoverinfo: "skip",
-    x: [...steps(layers, low, scale), ...steps(layers, high, scale).reverse()], y: [...depths(layers), ...depths(layers).reverse()],
-  };
-  return [band, line("Best fit", steps(layers, value, scale), depths(layers), colourName)];
+/** A curve and its band, where the layers have a value. */
+function withBand(layers, name, [value, low, high], scale, colourName, dash = "solid") {
+  const stretches = [];
+  layers.forEach((layer, at) => {
+    if (layer[value] === null) return;
+    if (!at || layers[at - 1][value] === null) stretches.push([]);
+    stretches.at(-1).push(layer);
+  });
+  const bands = stretches.map((some) => ({
+    mode: "none", fill: "toself", fillcolor: colour(colourName), opacity: 0.25, hoverinfo: "skip", showlegend: false, legendgroup: name,
+    x: [...steps(some, low, scale), ...steps(some, high, scale).reverse()], y: [...depths(some), ...depths(some).reverse()],
+  }));
+  return bands.length ? [...bands, { ...line(name, steps(layers, value, scale), depths(layers), colourName, { dash }), legendgroup: name }] : [];
 }
 
-/** Plots against depth, veiling what lies below the depth of investigation. */
-function againstDepth(root, { layers, investigation_depth_m: seen }, traces, x) {
+/** Plots against depth, shading the aquifers and veiling what lies below the depth of investigation. */
+function againstDepth(root, { layers, aquifers, investigation_depth_m: seen }, traces, x) {
   const bottom = layers.at(-1).bottom_m;
-  const across = { xref: "paper", x0: 0, x1: 1, y0: seen };
-  const veil = seen >= bottom ? {} : {
-    shapes: [
-      { ...across, type: "rect", y1: bottom, fillcolor: colour("card"), opacity: 0.65, line: { width: 0 } },
-      { ...across, type: "line", y1: seen, line: { color: colour("faint"), dash: "dash", width: 1.5 } },
-    ],
-    annotations: [{ xref: "paper", x: 1, y: seen, xanchor: "right", yanchor: "top", text: "Too deep to see", showarrow: false }],
-  };
-  plot(root, traces, x, { title: "Depth (m)", range: [Math.min(bottom, Math.max(1.25 * seen, bottom / 4)), 0] }, veil);
+  const across = { xref: "paper", x0: 0, x1: 1, line: { width: 0 } };
+  const shapes = aquifers.map(({ top_m, bottom_m }) => ({ ...across, type: "rect", y0: top_m, y1: bottom_m, fillcolor: colour("faint"), opacity: 0.16, layer: "below" }));
+  const annotations = [];
+  if (seen < bottom) {
+    shapes.push(
+      { ...across, type: "rect", y0: seen, y1: bottom, fillcolor: colour("card"), opacity: 0.65 },
+      { ...across, type: "line", y0: seen, y1: seen, line: { color: colour("faint"), dash: "dash", width: 1.5 } });
+    annotations.push({ xref: "paper", x: 1, y: seen, xanchor: "right", yanchor: "top", text: "Too deep to see", showarrow: false });
+  }
+  plot(root, traces, x, { title: "Depth (m)", range: [Math.min(bottom, Math.max(1.25 * seen, bottom / 4)), 0] }, { shapes, annotations });
 }
+
+const caption = ({ aquifers }) => `Bands are 68 % intervals.${aquifers.length ? " Grey marks an aquifer." : ""}`;
 
 /** A plot with a line of text under it. */
 function parts(root, text) {
@@ -47,10 +54,10 @@ function parts(root, text) {
 
 export default [
   {
-    ...common, id: "profile", title: "Water content", order: 22,
+    ...profilePanel, id: "profile", title: "Water content", order: 22,
     draw(root, { document, problem }) {
       if (!document && !problem) return false;
-      const chart = parts(root, document ? document.summary : `No water profile. ${sentence(problem)}.`);
+      const chart = parts(root, document ? `${document.provisional ? "Provisional. " : ""}${document.summary}` : `No water profile. ${sentence(problem)}.`);
       chart.hidden = !document;
       if (!document) return true;
       const { layers } = document;
@@ -58,16 +65,19 @@ export default [
         const bound = line("Upper bound", [0, ...layers.map((layer) => layer.water_above_max_m)], [0, ...layers.map((layer) => layer.bottom_m)], "orange", { dash: "dash" });
         return againstDepth(chart, document, [bound], { title: "Most water above this depth (m)", rangemode: "tozero" });
       }
-      const traces = withBand(layers, ["water_fraction", "water_low", "water_high"], 100, "blue");
+      const traces = [
+        ...withBand(layers, "All water", ["water_fraction", "water_low", "water_high"], 100, "blue"),
+        line("Mobile", steps(layers, "mobile_water_fraction", 100), depths(layers), "ink", { dash: "dot", width: 1.5 }),
+      ];
       return againstDepth(chart, document, traces, { title: "Water content (%)", rangemode: "tozero" });
     },
   },
   {
-    ...common, id: "profile-t2star", title: "T2* against depth", order: 23,
+    ...profilePanel, id: "profile-t2star", title: "Relaxation against depth", order: 23,
     draw(root, { document }) {
       if (!document || document.method === "upper_bound") return false;
-      const traces = withBand(document.layers, ["t2star_s", "t2star_low_s", "t2star_high_s"], 1000, "green");
-      return againstDepth(parts(root, `Misfit χ² ${document.chi2.toFixed(2)}.`), document, traces, { title: "T2* (ms)", rangemode: "tozero" });
+      const traces = TIMES.flatMap(([time, name, ...style]) => withBand(document.layers, name, [`${time}_s`, `${time}_low_s`, `${time}_high_s`], 1000, ...style));
+      return againstDepth(parts(root, caption(document)), document, traces, { title: "Relaxation time (ms)", rangemode: "tozero" });
     },
   },
   {

@@ -3,7 +3,7 @@ import { call, toast } from "../api.js";
 import * as board from "../board.js";
 import { requestForm } from "../form.js";
 import { findingItems, findingsOf } from "../glance.js";
-import { analysis, api, attempt, card, count, el, field, pastProfile, sentence, when } from "../kit.js";
+import { analysis, api, attempt, card, count, el, field, pastProfile, PROFILED, sentence, when } from "../kit.js";
 import { outcomeBadge } from "./runs.js";
 
 const BLOB_LIFE_MS = 60000;
@@ -56,7 +56,7 @@ async function siteCard(run, saved) {
     showFilled((await saved()).known_site);
   });
   showFilled(run.known_site);
-  return card("Site", { id: "site", className: "wide for-soundings" }, filled, site.node, el("button", { onclick: save }, "Save the site"));
+  return card("Site", { id: "site", className: "wide for-profiles" }, filled, site.node, el("button", { onclick: save }, "Save the site"));
 }
 
 async function downloadsCard(run) {
@@ -70,7 +70,7 @@ async function downloadsCard(run) {
     const warnings = JSON.parse(reply.headers.get("spinwell-warnings") ?? "[]");
     if (warnings.length) toast(warnings.join("; "), "warning");
   });
-  const row = (format) => el("div", { className: format.soundings_only ? "download for-soundings" : "download" }, format.name === "spinwell"
+  const row = (format) => el("div", { className: `download${format.soundings_only ? " for-soundings" : ""}${format.of_profile ? " for-profiles" : ""}` }, format.name === "spinwell"
     ? el("a", { className: "button", href: `/api/v1${path(format.name)}`, download: "" }, format.name)
     : el("button", { onclick: fetched(format) }, format.name), el("span", {}, format.title));
   return card("Download", { id: "downloads" }, ...(await api("/formats")).map(row));
@@ -108,11 +108,12 @@ export default async function showRun({ top, below, argument: id, signal }) {
       if (ours.aborted) return;
       Object.assign(verdict, { textContent: found.quality?.verdict ?? "Nothing was measured.", className: "verdict" });
       below.classList.toggle("no-sounding", found.kind !== "decays");
+      below.classList.toggle("no-profile", !PROFILED.includes(found.kind));
       warnings.replaceChildren(...findingItems(findingsOf(found)));
       const status = { state: "idle", run: { ...run, prompt: null }, instruments: [] };
       board.show({ past: true, signal: ours, status, results: { run_id: id, mode: run.mode, document: found, view } });
       // A site that is not described has no profile, and its panel says so.
-      const profile = found.kind === "decays" ? await pastProfile(id, ours).catch(() => null) : null;
+      const profile = PROFILED.includes(found.kind) ? await pastProfile(id, ours).catch(() => null) : null;
       if (profile && !ours.aborted) warnings.replaceChildren(...findingItems(findingsOf(found, profile)));
     } catch (error) {
       if (!ours.aborted) Object.assign(verdict, { textContent: sentence(error.message), className: "bad" });
