@@ -71,7 +71,9 @@ def signal(
 
     `offset_hz` is the Larmor less the transmit frequency.
     """
-    centre, offsets, weights = 2 * np.pi * offset_hz, np.zeros(1), np.ones(1)
+    centre = 2 * np.pi * offset_hz
+    offsets: Real = np.zeros(1)
+    weights: Real = np.ones(1)
     if water.t2star_s is not None and water.t2star_s < water.t2_s:
         followed_s = _FOLLOWED_T2S * water.t2_s if sequence.is_steady_state else 0.0
         offsets = even_offsets(1.5 * (sequence.memory_s(0.0) + t_s.max()) + followed_s, reach_rad_per_s)

@@ -21,6 +21,8 @@ _PHASE_SD_RAD, _LARMOR_SD_HZ = 3.0, 1.0
 _LINEAR_WITHIN_HZ, _LONGEST_STEP_HZ = 0.08, 0.6
 _MOST_ROUNDS, _MOST_TABULATIONS = 8, 4
 _SETTLED_RAD = 0.01
+_MOST_GAIN_SD = 0.15
+_GAIN_CORRELATION = 1.0  # pulse moments this far apart in their logarithm share 1/e of their error
 _ROUGH_CELLS = 4  # to a layer of the rough model
 _ROUGH_T2STARS_S = (0.03, 0.06, 0.11, 0.19, 0.32, 0.6)
 _ROUGH_RATIOS = ((1.0, 1.5), (2.0, 1.5), (4.0, 1.5), (1.0, 2.5))  # T2 / T2* and T1 / T2; single pulses need the first
@@ -33,6 +35,7 @@ class Anchor:
     phases_rad: Real  # that the data have over the model: one for each source, or for each pulse moment
     shifts_hz: Real  # of each source's Larmor frequency, from its first guess
     ground: Real  # (cells, shapes): the sum over layers of W occupancy c
+    gain_sd: float = 0.0  # how far the kernel's magnitudes may be out, smoothly from one pulse moment to the next
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class Fitting:
     """The data of a site, over their errors."""
 
     def __init__(self, layout: Layout, measurements: Sequence[Measurement], floor: float) -> None:
-        self._layout, self._measurements = layout, measurements
+        self._layout, self._measurements, self._floor = layout, measurements, floor
         self.weights = np.concatenate([1 / one.error_v(floor).ravel() for one in measurements])
         self._count = 2 * int(np.count_nonzero(self.weights))
         self._values = self.weights * np.concatenate([one.value_v.ravel() for one in measurements])
@@ -57,6 +60,7 @@ class Fitting:
         self._source_of, self._sources = sources, np.repeat(sources, [one.value_v.size for one in measurements])
         windows = np.concatenate([np.full(len(one.moments_as), len(one.start_s)) for one in measurements])
         self._moments = np.repeat(np.arange(len(windows)), windows)
+        self._source_of_moment = np.repeat(sources, [len(one.moments_as) for one in measurements])
         self._tabulated_hz = np.zeros(sources.max() + 1)
         self._tabulations = 0
         self._tabulate(self._tabulated_hz)
@@ -74,11 +78,10 @@ class Fitting:
 
         if start is None:
             uniform = np.tile(self._rough_shapes().mean(axis=0), (CELLS, 1))
-            anchor = Anchor(0 * self._tabulated_hz, self._tabulated_hz, uniform)
+            anchor = Anchor(0 * self._tabulated_hz, self._tabulated_hz, uniform, self._floor)
             anchor = replace(anchor, phases_rad=self._best_phases_rad(anchor))
         else:
-            per_moment = start.phases_rad[self._sources[np.flatnonzero(np.diff(self._moments, prepend=-1))]]
-            anchor = replace(start, phases_rad=per_moment)
+            anchor = replace(start, phases_rad=start.phases_rad[self._source_of_moment])
         for turn in range(_MOST_ROUNDS):
             if np.abs(anchor.shifts_hz - self._tabulated_hz).max() > _LINEAR_WITHIN_HZ:
                 anchor = self._retabulated(anchor)
@@ -106,14 +109,25 @@ class Fitting:
         gained = 2 * float(np.sum(np.abs(match) - match.real))
         return self._count, gained, len(match) - len(anchor.phases_rad)
 
+    def with_doubted_gain(self, anchor: Anchor) -> Anchor:
+        """A kernel that misses the phases by some part of a radian may miss the magnitudes by the same share."""
+        power = np.bincount(self._moments, np.abs(self._predicted(anchor)) ** 2)
+        turns = np.zeros(len(self._tabulated_hz), complex)
+        np.add.at(turns, self._source_of_moment, power * np.exp(1j * anchor.phases_rad))
+        apart_rad = np.angle(np.exp(1j * anchor.phases_rad) * turns.conj()[self._source_of_moment])
+        variance = (power @ apart_rad**2 - len(power)) / power.sum()  # noise alone gives each 1 / power
+        return replace(anchor, gain_sd=max(anchor.gain_sd, float(min(np.sqrt(max(variance, 0.0)), _MOST_GAIN_SD))))
+
     def refined(self, anchor: Anchor) -> Anchor:
         """The phases and the Larmor frequencies that suit its ground."""
         anchor = replace(anchor, phases_rad=self._best_phases_rad(anchor))
         directions, count = self._nuisances(anchor), len(anchor.phases_rad)
         residual = _real(self._turned(anchor) - self._predicted(anchor))
-        away = np.r_[np.zeros(count), anchor.shifts_hz / _LARMOR_SD_HZ]
+        shifting = slice(count, count + len(anchor.shifts_hz))
+        away = np.zeros(len(directions))
+        away[shifting] = anchor.shifts_hz / _LARMOR_SD_HZ
         step = np.linalg.solve(directions @ directions.T + np.eye(len(directions)), directions @ residual - away)
-        step_hz = np.clip(_LARMOR_SD_HZ * step[count:], -_LONGEST_STEP_HZ, _LONGEST_STEP_HZ)
+        step_hz = np.clip(_LARMOR_SD_HZ * step[shifting], -_LONGEST_STEP_HZ, _LONGEST_STEP_HZ)
         anchor = replace(anchor, shifts_hz=anchor.shifts_hz + step_hz)
         return replace(anchor, phases_rad=self._best_phases_rad(anchor))
 
@@ -130,8 +144,10 @@ class Fitting:
         return Likelihood(reduced, data, float(turned @ turned - data @ data), max(1, count))
 
     def predicted_v(self, anchor: Anchor) -> Complex:
-        """With the data's own phase."""
-        volts = np.tensordot(anchor.ground, self._kernel_v(anchor), 2)
+        """With the phases, and any gains, that suit the data."""
+        volts, gains = np.tensordot(anchor.ground, self._kernel_v(anchor), 2), self._gains(anchor)
+        directions, residual = _real(gains * self.weights * volts), _real(self._turned(anchor) - self.weights * volts)
+        volts *= 1 + np.linalg.solve(directions @ directions.T + np.eye(len(gains)), directions @ residual) @ gains
         return np.asarray(volts * np.exp(1j * anchor.phases_rad[self.groups(anchor)]))
 
     def _tabulate(self, shifts_hz: Real) -> None:
@@ -179,10 +195,18 @@ class Fitting:
         return np.angle(match)
 
     def _nuisances(self, anchor: Anchor) -> Real:
-        """What one standard deviation of each phase, and then of each Larmor frequency, does to the data."""
+        """What one standard deviation of each phase, each Larmor frequency and each gain does to the data."""
         turning = (self.groups(anchor) == np.arange(len(anchor.phases_rad))[:, None]) * 1j * self._predicted(anchor)
         shifting = (self._sources == np.arange(len(anchor.shifts_hz))[:, None]) * self._slope(anchor)
-        return _real(np.vstack([_PHASE_SD_RAD * turning, _LARMOR_SD_HZ * shifting]))
+        return _real(np.vstack([_PHASE_SD_RAD * turning, _LARMOR_SD_HZ * shifting, self._gains(anchor) * self._predicted(anchor)]))
+
+    def _gains(self, anchor: Anchor) -> Real:
+        """Independent ways in which the kernel's magnitudes may be out, shaped (ways, data)."""
+        if not anchor.gain_sd:
+            return np.zeros((0, len(self.weights)))
+        ln_moments = np.log(np.concatenate([one.moments_as for one in self._measurements]))
+        shared = np.exp(-np.abs(ln_moments - ln_moments[:, None]) / _GAIN_CORRELATION)
+        return np.asarray(anchor.gain_sd * np.linalg.cholesky(shared + 1e-6 * np.eye(len(shared))).T[:, self._moments])
 
     def _without_nuisances(self, anchor: Anchor) -> Callable[[Real], Real]:
         """Whitens by (I + N^T N)^-1/2, for the nuisances N."""

@@ -14,7 +14,7 @@ from dsp.inversion.layered.prior import MATERIAL_TRAITS, MOST_LAYERS, TRAITS, US
 
 _PLACE_STEPS, _TRAIT_STEPS, _WIDTH_STEPS = (0.004, 0.5), (0.02, 1.5), (0.15, 1.5)  # drawn evenly in their logarithm
 _DIFFERENCE_SHARES = (0.15, 1.0)
-_ALIKE_SHARE, _ALIKE_SD = 0.5, 0.3  # of new layers, which are much like the one that they split
+_SPLIT_SDS = np.array([0.5, 1.0, 1.4])  # of the difference between the two materials of a split
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,7 @@ class Moves:
         rows, new = _all(grounds)
         slots = np.argmax(grounds.used * self._random.random(grounds.place.shape), axis=1)
         place = grounds.place[rows, slots]
-        next_place = np.where(grounds.place > place[:, None], grounds.place, self._depths.deepest_place).min(axis=1)
-        middle = (place + np.minimum(next_place, self._depths.deepest_place)) / 2
+        middle = (place + self._next_place(grounds, place)) / 2
         one, other = (others.rows(picked) for picked in self._random.integers(len(others), size=(2, len(rows))))
         difference = one.traits[rows, one.slot_at(middle)] - other.traits[rows, other.slot_at(middle)]
         difference *= self._size(_DIFFERENCE_SHARES, len(rows))[:, None]
@@ -60,42 +59,40 @@ class Moves:
         return Proposal(new, (slots,), _traits_ratio(grounds, new))
 
     def split_or_merge(self, grounds: Grounds) -> Proposal:
-        """A boundary comes or goes (Green 1995). Of the two layers about it, either may be the one that is new."""
-        rows, new = _all(grounds)
-        random, boundaries = self._random, grounds.used.sum(axis=1) - 1
-        splits = random.random(len(rows)) < 0.5
-        free, (going, exists) = (
-            np.argmax(~grounds.used * random.random(grounds.place.shape), axis=1),
-            self._any_boundary(grounds),
-        )
-        slots, is_possible = np.where(splits, free, going), np.where(splits, boundaries < MOST_LAYERS - 1, exists)
-        place = np.where(
-            splits | ~exists, random.uniform(0, self._depths.deepest_place, len(rows)), grounds.place[rows, slots]
-        )
-        above = grounds.slot_at(place)
+        """A boundary comes or goes (Green 1995).
 
-        born = random.standard_normal((len(rows), TRAITS))
-        alike = random.random((len(rows), 1)) < _ALIKE_SHARE
-        material = grounds.traits[rows, above, :MATERIAL_TRAITS]
-        born[:, :MATERIAL_TRAITS] = np.where(
-            alike, material + _ALIKE_SD * born[:, :MATERIAL_TRAITS], born[:, :MATERIAL_TRAITS]
-        )
-        extra = np.where(splits[:, None], born, grounds.traits[rows, slots])
-        swapped = random.random((len(rows), 1)) < 0.5
-        upper, lower = np.where(swapped, (extra[:, :MATERIAL_TRAITS], material), (material, extra[:, :MATERIAL_TRAITS]))
-        new.traits[rows, above, :MATERIAL_TRAITS] = upper
-        new.traits[rows, slots] = np.c_[lower, extra[:, -1]]
+        A material m splits into m + s d above and m - (1 - s) d below, and merging undoes that. The share s leaves m
+        to the upper layer, to the lower, or as their mean by thickness.
+        """
+        rows, new = _all(grounds)
+        random, boundaries, deepest = self._random, grounds.used.sum(axis=1) - 1, self._depths.deepest_place
+        splits = random.random(len(rows)) < 0.5
+        free = np.argmax(~grounds.used * random.random(grounds.place.shape), axis=1)
+        going, exists = self._any_boundary(grounds)
+        slots, is_possible = np.where(splits, free, going), np.where(splits, boundaries < MOST_LAYERS - 1, exists)
+        place = np.where(splits | ~exists, random.uniform(0, deepest, len(rows)), grounds.place[rows, slots])
+        above = grounds.slot_at(place)
+        top, bottom = grounds.place[rows, above], self._next_place(grounds, place)
+        share = np.choose(random.integers(4, size=len(rows)), [0.0, 1.0, *[(bottom - place) / (bottom - top)] * 2])[:, None]
+
+        material, gone = (grounds.traits[rows, at, :MATERIAL_TRAITS] for at in (above, slots))
+        drawn = random.choice(_SPLIT_SDS, (len(rows), 1)) * random.standard_normal(material.shape)
+        apart = np.where(splits[:, None], drawn, material - gone)
+        whole = np.where(splits[:, None], material, material - share * apart)
+        upper, lower = whole + share * apart, whole - (1 - share) * apart
+        new.traits[rows, above, :MATERIAL_TRAITS] = np.where(splits[:, None], upper, whole)
+        new.traits[rows, slots] = np.c_[lower, random.standard_normal(len(rows))]
         new.place[rows, slots] = np.where(splits & is_possible, place, np.inf)
         new.place[:, 0] = 0.0
 
-        # The layer that is gained or lost, against the one that stays: its proposal's density over its prior's.
-        passing, staying = np.where(splits[:, None], (extra[:, :MATERIAL_TRAITS], material), (lower, upper))
-        near = np.sum(passing**2 - ((passing - staying) / _ALIKE_SD) ** 2, axis=1) / 2 - MATERIAL_TRAITS * np.log(
-            _ALIKE_SD
-        )
-        proposed = np.logaddexp(np.log(1 - _ALIKE_SHARE), np.log(_ALIKE_SHARE) + near)
-        gain = np.log(USUAL_BOUNDARIES / np.maximum(boundaries + splits, 1)) - proposed
+        proposed = np.logaddexp.reduce([_log_normal(apart, sd) for sd in _SPLIT_SDS]) - np.log(len(_SPLIT_SDS))
+        gain = _log_normal(upper) + _log_normal(lower) - _log_normal(whole) - proposed
+        gain += np.log(USUAL_BOUNDARIES / np.maximum(boundaries + splits, 1))
         return Proposal(new, (slots, above), np.where(is_possible, np.where(splits, gain, -gain), -np.inf))
+
+    def _next_place(self, grounds: Grounds, place: Real) -> Real:
+        deepest = self._depths.deepest_place
+        return np.asarray(np.minimum(np.where(grounds.place > place[:, None], grounds.place, deepest).min(axis=1), deepest))
 
     def _any_boundary(self, grounds: Grounds) -> tuple[np.ndarray, np.ndarray]:
         """Its slot, and whether the ground has one."""
@@ -120,3 +117,8 @@ def _all(grounds: Grounds) -> tuple[np.ndarray, Grounds]:
 
 def _traits_ratio(old: Grounds, new: Grounds) -> Real:
     return np.asarray((old.traits**2 - new.traits**2).sum(axis=(1, 2)) / 2)
+
+
+def _log_normal(values: Real, sd: float = 1.0) -> Real:
+    """Less a constant for each value."""
+    return np.asarray(-np.sum((values / sd) ** 2, axis=1) / 2 - values.shape[1] * np.log(sd))

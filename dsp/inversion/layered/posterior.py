@@ -7,23 +7,27 @@ import numpy as np
 
 from dsp.arrays import Complex, Real
 from dsp.earth.kernel import Layout
+from dsp.inversion.layered.forward import CELLS, Forward
 from dsp.inversion.layered.grounds import Grounds
-from dsp.inversion.layered.likelihood import Anchor, Fitting
+from dsp.inversion.layered.likelihood import Anchor, Fitting, Likelihood
 from dsp.inversion.layered.measurement import Measurement
 from dsp.inversion.layered.prior import TRAITS, Depths, Material, material
 from dsp.inversion.layered.sampler import Sampler
 from dsp.inversion.smooth import ERROR_FLOOR, Phase
 
+_SWEEPS_PER_CULL = 20
 _TYPICAL_WATERS = 400
 _FREE_WATER = Material(*np.array([[0.25], [0.3], [0.45], [0.0], [0.0]]))
-_DETECTED_SD = 3.0
+_TRIAL_CELLS, _TRIAL_WATER_SD = 4, 0.12  # of the layers by which the depth of investigation is judged
+_SEEN_SHARE = 0.5  # of a layer's variance, which the data must remove
 
 
 @dataclass(frozen=True)
 class Effort:
     """A sweep is one of each move for each chain."""
 
-    chains: int
+    islands: int  # whose chains are copied only among themselves, so that a chance leader cannot take them all
+    chains: int  # on each
     stages: int
     sweeps_per_stage: int
     burnt_sweeps: int
@@ -31,8 +35,8 @@ class Effort:
     sweeps_per_draw: int
 
 
-QUICK = Effort(32, 40, 1, 10, 30, 3)
-THOROUGH = Effort(96, 60, 2, 80, 200, 8)
+QUICK = Effort(1, 32, 40, 1, 20, 24, 2)
+THOROUGH = Effort(2, 32, 90, 2, 120, 200, 5)
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class Posterior:
     predicted_v: list[Complex]  # for each measurement, with the data's own phase
     phases_rad: Real | None  # that each source has over the kernel; None if each pulse moment was given its own
     shifts_hz: Real  # of each source's Larmor frequency, from its first guess
-    detected_to_m: float  # the greatest depth at which the data would show 1 m of free water
+    seen_to_m: float  # below it the data say less than the prior
 
 
 def sample_posterior(
@@ -59,13 +63,14 @@ def sample_posterior(
     fitting = Fitting(layout, measurements, floor)
     anchor = _first_anchor(fitting, phase)
     typical = fitting.forward.shapes.of(material(random.standard_normal((_TYPICAL_WATERS, TRAITS))))
-    sampler = Sampler(fitting.forward, depths, random, effort.chains)
+    sampler = Sampler(fitting.forward, depths, random, effort.islands, effort.chains)
     sampler.face(likelihood := fitting.likelihood(anchor, typical))
     sampler.anneal(effort.stages, effort.sweeps_per_stage)
     if effort is not QUICK:  # the rough model has done its work, and the grounds now know the phases better
         anchor = fitting.refined(replace(anchor, ground=sampler.in_cells(sampler.grounds)))
         sampler.face(likelihood := fitting.likelihood(anchor, typical))
-    sampler.anneal(1, effort.burnt_sweeps)
+    for _ in range(effort.burnt_sweeps // _SWEEPS_PER_CULL):
+        sampler.cull(_SWEEPS_PER_CULL)
     draws = []
     for _ in range(effort.kept_sweeps // effort.sweeps_per_draw):
         sampler.wander(effort.sweeps_per_draw)
@@ -82,7 +87,7 @@ def sample_posterior(
         [volts.reshape(one.value_v.shape) for volts, one in zip(parts_v, measurements, strict=True)],
         anchor.phases_rad if len(anchor.phases_rad) == len(anchor.shifts_hz) else None,
         anchor.shifts_hz,
-        _detected_to_m(fitting, sampler.beta),
+        _seen_to_m(fitting.forward, likelihood, sampler.beta),
     )
 
 
@@ -98,16 +103,21 @@ def _first_anchor(fitting: Fitting, phase: Phase) -> Anchor:
     forward = fitting.forward
     free, free_misfit = fitting.rough_anchor(common)
     if phase == "free" or misfit - free_misfit > max(1.0, free_misfit / count) * by_chance:
-        return free
+        return fitting.with_doubted_gain(free)
     return common if fitting.forward is forward else fitting.rough_anchor()[0]
 
 
-def _detected_to_m(fitting: Fitting, beta: float) -> float:
-    """As Legchenko's (2007) figure 12, with all moments and windows together."""
-    forward = fitting.forward
-    volts = np.tensordot(forward.shapes.of(_FREE_WATER)[0], forward.kernel_v, (0, 1))
-    strength = np.sqrt(beta) * np.linalg.norm(fitting.weights * volts, axis=1) / np.diff(forward.edges_m) / _DETECTED_SD
-    if not (strength >= 1).any():
+def _seen_to_m(forward: Forward, likelihood: Likelihood, beta: float) -> float:
+    """The greatest depth at which the data halve the variance of the free water in a layer a quarter as thick as that.
+
+    The water in every other such layer is unknown too. So this is less than the depth at which water could be detected
+    if all else were known, and does not count what the layered prior carries down from above.
+    """
+    shapes = forward.shapes.of(_FREE_WATER)[0]
+    columns = (shapes @ likelihood.kernel.reshape(CELLS, len(shapes), -1)).astype(float)
+    columns = _TRIAL_WATER_SD * columns.reshape(CELLS // _TRIAL_CELLS, _TRIAL_CELLS, -1).sum(axis=1)
+    removed = 1 - np.diag(np.linalg.inv(beta * columns @ columns.T + np.eye(len(columns))))
+    if not (removed >= _SEEN_SHARE).any():
         return 0.0
-    last, centres_m = np.flatnonzero(strength >= 1)[-1], (forward.edges_m[:-1] + forward.edges_m[1:]) / 2
-    return float(np.interp(0.0, -np.log(strength[last : last + 2] + 1e-300), centres_m[last : last + 2]))
+    last, bottoms_m = np.flatnonzero(removed >= _SEEN_SHARE)[-1], forward.edges_m[_TRIAL_CELLS::_TRIAL_CELLS]
+    return float(np.interp(-_SEEN_SHARE, -removed[last : last + 2], bottoms_m[last : last + 2]))

@@ -21,6 +21,8 @@ from dsp.inversion.layered.prior import MOST_LAYERS, Depths, material, water_log
 # A Gaussian that stands in for the water's prior in that best Gaussian, and is the prior of a slot that is not in use.
 _WATER_MEAN, _WATER_SD = 0.1, 0.12
 _WATER_STEPS = (0.05, 1.0)
+_EFFECTIVE_SHARE = 0.6  # of an island's chains; below it they are drawn afresh by their weights
+_STUCK_MISFIT = 10.0  # over the lower quartile's; a sound chain's mean scatters by about 4
 _FIRST_MISFIT = 2.0  # the median ground's, times the first beta
 
 
@@ -41,10 +43,11 @@ class _Fit:
 
 
 class Sampler:
-    def __init__(self, forward: Forward, depths: Depths, random: np.random.Generator, count: int) -> None:
+    def __init__(self, forward: Forward, depths: Depths, random: np.random.Generator, islands: int, chains: int) -> None:
         self._forward, self._depths, self._random = forward, depths, random
         self._moves = Moves(random, depths)
-        self.grounds = Grounds.drawn(random, depths, count)
+        self.grounds = Grounds.drawn(random, depths, islands * chains)
+        self._log_weights = np.zeros((islands, chains))
         self.beta = 0.0
 
     def face(self, likelihood: Likelihood) -> None:
@@ -64,12 +67,21 @@ class Sampler:
             beta = min(last, _FIRST_MISFIT / np.median(misfits - self._likelihood.rest))
             if self.beta:
                 beta = min(last, self.beta * self.beta ** (-1 / (stages - stage)))
-            weights = np.exp(-max(beta - self.beta, 0.0) * (misfits - misfits.min()) / 2)
-            picks = (self._random.random() + np.arange(len(weights))) / len(weights)
-            kept = np.minimum(np.searchsorted(np.cumsum(weights) / weights.sum(), picks), len(weights) - 1)
+            self._log_weights -= max(beta - self.beta, 0.0) * misfits.reshape(self._log_weights.shape) / 2
+            kept = self._resampled(is_due=stage == stages - 1)
             self.beta, self.grounds = beta, self.grounds.rows(kept)
             self._fit = self._fitted(self._fit.columns[kept])
             self.wander(sweeps)
+
+    def cull(self, sweeps: int) -> None:
+        """Wander, and then put other chains in place of those that have stuck where they fit far worse than most."""
+        misfits = np.zeros(len(self.grounds))
+        for _ in range(sweeps):
+            self.wander(1)
+            misfits += self.beta * self.misfits() / sweeps
+        sound = misfits < np.quantile(misfits, 0.25) + _STUCK_MISFIT
+        kept = np.where(sound, np.arange(len(sound)), self._random.choice(np.flatnonzero(sound), len(sound)))
+        self.grounds, self._fit = self.grounds.rows(kept), self._fitted(self._fit.columns[kept])
 
     def wander(self, sweeps: int) -> None:
         others = self.grounds.rows(np.arange(len(self.grounds)))
@@ -85,6 +97,17 @@ class Sampler:
         rows, slots = np.nonzero(grounds.used)
         filled = grounds.occupancy(self._depths, self._forward.edges_m, rows, slots) * grounds.water[rows, slots, None]
         return np.asarray(filled.T @ self._forward.shapes.of(material(grounds.traits[rows, slots])) / len(grounds))
+
+    def _resampled(self, is_due: bool) -> np.ndarray:
+        """The chain from which each goes on, by systematic resampling."""
+        kept = np.arange(self._log_weights.size).reshape(self._log_weights.shape)
+        for island, log_weights in zip(kept, self._log_weights, strict=True):
+            weights = np.exp(log_weights - log_weights.max())
+            if is_due or weights.sum() ** 2 < _EFFECTIVE_SHARE * len(weights) * (weights @ weights):
+                picks = (self._random.random() + np.arange(len(weights))) / len(weights)
+                island[:] = island[np.searchsorted(np.cumsum(weights)[:-1] / weights.sum(), picks)]
+                log_weights[:] = 0.0
+        return kept.ravel()
 
     def _try(self, proposal: Proposal) -> None:
         grounds, fit = self.grounds, self._fit

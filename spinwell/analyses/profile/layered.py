@@ -48,7 +48,7 @@ def layered_profile(sources: Sequence[Source], settings: InversionSettings) -> P
     found = sample_posterior(layout, measured, settings.error_floor, settings.phase, effort)
 
     ensemble, measures_t2 = Ensemble(found.grounds, found.depths), any(one.sequence.is_steady_state for one in measured)
-    seen_to_m = min(found.detected_to_m, reliable_depth_m(site, layout))
+    seen_to_m = min(found.seen_to_m, reliable_depth_m(site, layout))
     shown_to_m = settings.depth_m or float(f"{max(_SHOWN_BEYOND * seen_to_m, layout.transmitter.size_m / 2):.2g}")
     layers = _layers(ensemble, layer_boundaries(shown_to_m, settings.layers or LAYERS), measures_t2)
     draws, least_water = ensemble.aquifers(seen_to_m) if seen_to_m else ([], 0.0)
