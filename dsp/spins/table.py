@@ -33,8 +33,9 @@ class Axis:
 
     def weights(self, values: Real) -> Real:
         """On the nodes, along a new last axis, of the polynomial through them."""
-        angle = np.arccos(np.clip(1 - 2 * (values - self.low) / (self.high - self.low), -1, 1))
-        return np.asarray(np.cos(angle[..., None] * np.arange(self.count)) @ self._to_nodes)
+        place = np.minimum(np.maximum(1 - 2 * (values - self.low) / (self.high - self.low), -1), 1)
+        angle = np.arccos(place, dtype=np.float32)[..., None]
+        return np.asarray(np.cos(angle * np.arange(self.count, dtype=np.float32)) @ self._to_nodes)
 
     @cached_property
     def _angles(self) -> Real:
@@ -42,7 +43,7 @@ class Axis:
 
     @cached_property
     def _to_nodes(self) -> Real:
-        return np.asarray(np.linalg.inv(np.cos(np.outer(self._angles, np.arange(self.count)))))
+        return np.asarray(np.linalg.inv(np.cos(np.outer(self._angles, np.arange(self.count)))), np.float32)
 
 
 LN_T2 = Axis(np.log(0.012), np.log(1.5), 13)

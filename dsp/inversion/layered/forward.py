@@ -36,13 +36,14 @@ class Shapes:
         """c, shaped (waters, shapes)."""
         ln_t2 = np.log(water.t2_s)
         weights = _SPREAD_SHARES @ table.LN_T2.weights(ln_t2[:, None] + water.spread[:, None] * _SPREAD_POINTS)
-        others = (
-            table.LN_T1_OVER_T2.weights(np.log(water.t1_s) - ln_t2)[:, :, None, None]
-            * table.LN_T2_OVER_T2STAR.weights(ln_t2 - np.log(water.t2star_s))[:, None, :, None]
-            * table.GAUSSIAN_SHARE.weights(water.gaussian_share)[:, None, None, :]
-        ).reshape(len(ln_t2), 1, -1)
-        on_t2 = weights.astype(np.float32) @ self.at_nodes.reshape(table.LN_T2.count, -1)
-        return np.asarray((others.astype(np.float32) @ on_t2.reshape(len(ln_t2), others.shape[2], -1))[:, 0])
+        at_nodes = weights.astype(np.float32) @ self.at_nodes.reshape(table.LN_T2.count, -1)
+        for axis, values in (
+            (table.LN_T1_OVER_T2, np.log(water.t1_s) - ln_t2),
+            (table.LN_T2_OVER_T2STAR, ln_t2 - np.log(water.t2star_s)),
+            (table.GAUSSIAN_SHARE, water.gaussian_share),
+        ):
+            at_nodes = (axis.weights(values)[:, None] @ at_nodes.reshape(len(ln_t2), axis.count, -1))[:, 0]
+        return np.asarray(at_nodes)
 
 
 @dataclass(frozen=True)
@@ -72,9 +73,9 @@ class Forward:
 def below(edges_m: Real, top_m: Real, transition_m: Real) -> Real:
     """The share of each cell that lies below a boundary, along a new last axis. A transition is a straight ramp."""
     top_m, half_m = top_m[..., None], np.maximum(transition_m[..., None] / 2, 1e-6)
-    within_m = np.clip(edges_m - top_m + half_m, 0, 2 * half_m)
+    within_m = np.minimum(np.maximum(edges_m - top_m + half_m, 0), 2 * half_m)
     total_m = within_m**2 / (4 * half_m) + np.maximum(edges_m - top_m - half_m, 0)
-    return np.asarray(np.diff(total_m) / np.diff(edges_m))
+    return np.asarray((total_m[..., 1:] - total_m[..., :-1]) / (edges_m[1:] - edges_m[:-1]))
 
 
 @dataclass(frozen=True)

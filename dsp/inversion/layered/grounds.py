@@ -20,6 +20,7 @@ class Grounds:
     place: Real  # (grounds, slots), of each layer's top; infinite for a slot that is not in use
     traits: Real  # (grounds, slots, traits)
     water: Real
+    site_trait: Real  # (grounds)
 
     @classmethod
     def drawn(cls, random: np.random.Generator, depths: Depths, count: int) -> Self:
@@ -28,7 +29,7 @@ class Grounds:
         boundaries = random.poisson(prior.USUAL_BOUNDARIES, (shape[0], 1))
         place = np.where(np.arange(MOST_LAYERS) <= boundaries, random.uniform(0, depths.deepest_place, shape), np.inf)
         place[:, 0] = 0.0
-        grounds = cls(place, random.standard_normal((*shape, TRAITS)), prior.draw_water(random, shape))
+        grounds = cls(place, random.standard_normal((*shape, TRAITS)), prior.draw_water(random, shape), random.standard_normal(shape[0]))
         return grounds.rows(np.flatnonzero(grounds.are_possible(depths) & (boundaries[:, 0] < MOST_LAYERS))[:count])
 
     @classmethod
@@ -44,15 +45,18 @@ class Grounds:
 
     def rows(self, chosen: np.ndarray) -> Self:
         """A copy."""
-        return type(self)(self.place[chosen], self.traits[chosen], self.water[chosen])
+        return type(self)(self.place[chosen], self.traits[chosen], self.water[chosen], self.site_trait[chosen])
 
     def from_the_top(self) -> Self:
         order = np.arange(len(self))[:, None], np.argsort(self.place, axis=1)
-        return type(self)(self.place[order], self.traits[order], self.water[order])
+        return type(self)(self.place[order], self.traits[order], self.water[order], self.site_trait.copy())
 
     def are_possible(self, depths: Depths) -> np.ndarray:
         order = np.arange(len(self))[:, None], np.argsort(self.place, axis=1)
         return np.asarray(depths.is_possible(self.place[order], self.traits[..., -1][order]) & (order[1][:, 0] == 0))
+
+    def material(self, rows: np.ndarray, slots: np.ndarray) -> prior.Material:
+        return prior.material(self.traits[rows, slots], self.site_trait[rows])
 
     def slot_at(self, place: Real) -> np.ndarray:
         """For each ground, the layer just above this place."""
@@ -67,4 +71,4 @@ class Grounds:
         is_there = np.isfinite(place)
         place = np.where(is_there, place, 0.0)
         under = below(edges_m, depths.depth_m(place), depths.transition_m(place, self.traits[rows, both, -1]))
-        return np.asarray(is_there[0, :, None] * (under[0] - is_there[1, :, None] * under[1]))
+        return np.asarray(under[0] - is_there[1, :, None] * under[1])

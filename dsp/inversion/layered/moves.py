@@ -8,19 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Real
+from dsp.arrays import Mask, Real
 from dsp.inversion.layered.grounds import Grounds
 from dsp.inversion.layered.prior import MATERIAL_TRAITS, MOST_LAYERS, TRAITS, USUAL_BOUNDARIES, Depths
 
 _PLACE_STEPS, _TRAIT_STEPS, _WIDTH_STEPS = (0.004, 0.5), (0.02, 1.5), (0.15, 1.5)  # drawn evenly in their logarithm
-_DIFFERENCE_SHARES = (0.15, 1.0)
+_SITE_STEPS, _DIFFERENCE_SHARES = (0.05, 1.0), (0.15, 1.0)
 _SPLIT_SDS = np.array([0.5, 1.0, 1.4])  # of the difference between the two materials of a split
 
 
 @dataclass(frozen=True)
 class Proposal:
     grounds: Grounds
-    changed: tuple[np.ndarray, ...]  # slots, one of each array for each ground
+    changed: Mask  # (grounds, slots)
     log_ratio: Real
 
 
@@ -38,7 +38,7 @@ class Moves:
         new.place[rows, slots] = np.where(exists, moved, np.inf)
         new.traits[rows, slots, -1] += (kind != 1) * self._step(_WIDTH_STEPS, len(rows))
         keeps_order = ((grounds.place < place[:, None]) == (new.place < moved[:, None])).all(axis=1)
-        return Proposal(new, (slots, above), np.where(exists & keeps_order, _traits_ratio(grounds, new), -np.inf))
+        return Proposal(new, _among(slots, above), np.where(exists & keeps_order, _traits_ratio(grounds, new), -np.inf))
 
     def change_material(self, grounds: Grounds, others: Grounds) -> Proposal:
         """Along one trait; or along the difference between two `others` at that depth, which knows their spread."""
@@ -56,7 +56,12 @@ class Moves:
             along * self._step(_TRAIT_STEPS, len(rows))[:, None],
         )
         new.traits[rows, slots, :MATERIAL_TRAITS] += step[:, :MATERIAL_TRAITS]
-        return Proposal(new, (slots,), _traits_ratio(grounds, new))
+        return Proposal(new, _among(slots), _traits_ratio(grounds, new))
+
+    def change_site(self, grounds: Grounds) -> Proposal:
+        rows, new = _all(grounds)
+        new.site_trait += self._step(_SITE_STEPS, len(rows))
+        return Proposal(new, new.used, (grounds.site_trait**2 - new.site_trait**2) / 2)
 
     def split_or_merge(self, grounds: Grounds) -> Proposal:
         """A boundary comes or goes (Green 1995).
@@ -88,7 +93,7 @@ class Moves:
         proposed = np.logaddexp.reduce([_log_normal(apart, sd) for sd in _SPLIT_SDS]) - np.log(len(_SPLIT_SDS))
         gain = _log_normal(upper) + _log_normal(lower) - _log_normal(whole) - proposed
         gain += np.log(USUAL_BOUNDARIES / np.maximum(boundaries + splits, 1))
-        return Proposal(new, (slots, above), np.where(is_possible, np.where(splits, gain, -gain), -np.inf))
+        return Proposal(new, _among(slots, above), np.where(is_possible, np.where(splits, gain, -gain), -np.inf))
 
     def _next_place(self, grounds: Grounds, place: Real) -> Real:
         deepest = self._depths.deepest_place
@@ -113,6 +118,10 @@ def log_uniform(random: np.random.Generator, between: tuple[float, float], count
 def _all(grounds: Grounds) -> tuple[np.ndarray, Grounds]:
     rows = np.arange(len(grounds))
     return rows, grounds.rows(rows)
+
+
+def _among(*slots: np.ndarray) -> Mask:
+    return np.asarray((np.array(slots)[..., None] == np.arange(MOST_LAYERS)).any(axis=0))
 
 
 def _traits_ratio(old: Grounds, new: Grounds) -> Real:

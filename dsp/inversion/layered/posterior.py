@@ -36,7 +36,7 @@ class Effort:
 
 
 QUICK = Effort(1, 32, 40, 1, 20, 24, 2)
-THOROUGH = Effort(2, 32, 90, 2, 120, 200, 5)
+THOROUGH = Effort(4, 16, 90, 2, 120, 200, 5)
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,8 @@ def sample_posterior(
     random, depths = np.random.default_rng(seed), Depths(layout.transmitter.size_m)
     fitting = Fitting(layout, measurements, floor)
     anchor = _first_anchor(fitting, phase)
-    typical = fitting.forward.shapes.of(material(random.standard_normal((_TYPICAL_WATERS, TRAITS))))
+    traits = random.standard_normal((_TYPICAL_WATERS, TRAITS))
+    typical = fitting.forward.shapes.of(material(traits, traits[:, -1]))
     sampler = Sampler(fitting.forward, depths, random, effort.islands, effort.chains)
     sampler.face(likelihood := fitting.likelihood(anchor, typical))
     sampler.anneal(effort.stages, effort.sweeps_per_stage)

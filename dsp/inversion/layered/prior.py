@@ -20,10 +20,12 @@ MATERIAL_TRAITS, TRAITS = 5, 6  # the last is the width of the layer's top
 SHORTEST_T2STAR_S = 0.02  # faster water is gone before a record begins, and so is not counted
 # Each is a centre and a standard deviation.
 _LN_T2STAR = (math.log(0.15), 0.75)
-_LN_T2_OVER_T2STAR = (0.3, 0.8)
+_LN_T2_OVER_T2STAR = (0.5, 0.9)
+_SHORTENED_SHARE = 0.5  # of how far ln T2* lies under its centre, which is put down to the field and not to T2
 _LN_T1_OVER_T2 = (0.45, 0.35)
 _GAUSSIAN_SHARE = (0.0, 1.0)
-_SPREAD, _MOST_SPREAD = (-0.1, 0.35), 0.8  # the standard deviation of ln T2 within one layer
+# The standard deviation of ln T2 within a layer: that of the whole site, and a layer's own departure from it.
+_SITE_SPREAD, _LAYER_SPREAD, _MOST_SPREAD = (0.0, 0.45), 0.15, 0.9
 _TRANSITION_SHARE = 0.35  # a graded boundary's usual width, over its depth plus `Depths.scale_m`
 # Water fractions: tight rock, poor ground, aquifers, and peat or open water. Each has its share of all layers.
 _DRY, _POOR = (0.15, 0.004), (0.45, 0.05)  # with the mean of an exponential distribution
@@ -73,23 +75,26 @@ class Depths:
         return np.asarray((apart | ~inside[:, 1:]).all(axis=1) & (place.max(axis=1) < self.deepest_place))
 
 
-def material(traits: Real) -> Material:
-    def of(index: int, normal: tuple[float, float], low: float, high: float | Real) -> Real:
+def material(traits: Real, site_trait: Real) -> Material:
+    """`site_trait` is one more such number, which all the layers of a ground share."""
+
+    def of(index: int, normal: tuple[float | Real, float], low: float, high: float | Real) -> Real:
         return np.asarray(np.minimum(np.maximum(normal[0] + normal[1] * traits[..., index], low), high))
 
     ln_t2star = of(0, _LN_T2STAR, math.log(SHORTEST_T2STAR_S), LN_T2.high)
-    ln_t2 = ln_t2star + of(1, _LN_T2_OVER_T2STAR, 0.0, np.minimum(LN_T2_OVER_T2STAR.high, LN_T2.high - ln_t2star))
+    ratio = _LN_T2_OVER_T2STAR[0] + _SHORTENED_SHARE * (_LN_T2STAR[0] - ln_t2star), _LN_T2_OVER_T2STAR[1]
+    ln_t2 = ln_t2star + of(1, ratio, 0.0, np.minimum(LN_T2_OVER_T2STAR.high, LN_T2.high - ln_t2star))
     return Material(
         t2star_s=np.exp(ln_t2star),
         t2_s=np.exp(ln_t2),
         t1_s=np.exp(ln_t2 + of(2, _LN_T1_OVER_T2, 0.0, LN_T1_OVER_T2.high)),
         gaussian_share=of(3, _GAUSSIAN_SHARE, 0.0, GAUSSIAN_SHARE.high),
-        spread=of(4, _SPREAD, 0.0, _MOST_SPREAD),
+        spread=of(4, (_SITE_SPREAD[0] + _SITE_SPREAD[1] * site_trait, _LAYER_SPREAD), 0.0, _MOST_SPREAD),
     )
 
 
 def water_log_density(water: Real) -> Real:
-    held = np.clip(water, 0.0, 1.0)
+    held = np.minimum(np.maximum(water, 0.0), 1.0)
     density = sum(share / mean * np.exp(-held / mean) for share, mean in (_DRY, _POOR))
     density = density + sum(share / most * (held <= most) for share, most in (_AQUIFER, _OPEN))
     return np.asarray(np.where(held == water, np.log(density), -np.inf))

@@ -7,7 +7,7 @@ The data are linear in the water fractions, and tie them closely to every bounda
 mean and L L^T the centre and the precision of their best Gaussian, it keeps L^T (W - mean) as it was.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -16,13 +16,14 @@ from dsp.inversion.layered.forward import Forward
 from dsp.inversion.layered.grounds import Grounds
 from dsp.inversion.layered.likelihood import Likelihood
 from dsp.inversion.layered.moves import Moves, Proposal, log_uniform
-from dsp.inversion.layered.prior import MOST_LAYERS, Depths, material, water_log_density
+from dsp.inversion.layered.prior import MOST_LAYERS, Depths, water_log_density
 
 # A Gaussian that stands in for the water's prior in that best Gaussian, and is the prior of a slot that is not in use.
 _WATER_MEAN, _WATER_SD = 0.1, 0.12
 _WATER_STEPS = (0.05, 1.0)
 _EFFECTIVE_SHARE = 0.6  # of an island's chains; below it they are drawn afresh by their weights
 _STUCK_MISFIT = 10.0  # over the lower quartile's; a sound chain's mean scatters by about 4
+_SWEEPS_PER_SITE_MOVE = 3  # which changes every layer, and so costs as much as a sweep
 _FIRST_MISFIT = 2.0  # the median ground's, times the first beta
 
 
@@ -48,13 +49,14 @@ class Sampler:
         self._moves = Moves(random, depths)
         self.grounds = Grounds.drawn(random, depths, islands * chains)
         self._log_weights = np.zeros((islands, chains))
-        self.beta = 0.0
+        self.beta, self._sweeps = 0.0, 0
 
     def face(self, likelihood: Likelihood) -> None:
         """From now on, judge by this."""
         self._likelihood = likelihood
-        rows, slots = np.divmod(np.arange(self.grounds.place.size), MOST_LAYERS)
-        self._fit = self._fitted(self._signals(self.grounds, rows, slots).reshape(len(self.grounds), MOST_LAYERS, -1))
+        columns, used = np.zeros((len(self.grounds), MOST_LAYERS, len(likelihood.data))), np.nonzero(self.grounds.used)
+        columns[used] = self._signals(self.grounds, *used)
+        self._fit = self._fitted(columns)
 
     def misfits(self) -> Real:
         return self._misfits(self._fit, self.grounds.water)
@@ -85,18 +87,22 @@ class Sampler:
 
     def wander(self, sweeps: int) -> None:
         others = self.grounds.rows(np.arange(len(self.grounds)))
+        self._density = self._log_density(self._fit, self.grounds)
         for _ in range(sweeps):
             self._try(self._moves.shift_boundary(self.grounds))
             self._try(self._moves.change_material(self.grounds, others))
             self._try(self._moves.split_or_merge(self.grounds))
             self._try(self._moves.change_material(self.grounds, others))
+            self._sweeps += 1
+            if self._sweeps % _SWEEPS_PER_SITE_MOVE == 0:
+                self._try(self._moves.change_site(self.grounds))
             self._move_water()
 
     def in_cells(self, grounds: Grounds) -> Real:
         """The mean over these grounds of the sum over layers of W occupancy c, shaped (cells, shapes)."""
         rows, slots = np.nonzero(grounds.used)
         filled = grounds.occupancy(self._depths, self._forward.edges_m, rows, slots) * grounds.water[rows, slots, None]
-        return np.asarray(filled.T @ self._forward.shapes.of(material(grounds.traits[rows, slots])) / len(grounds))
+        return np.asarray(filled.T @ self._forward.shapes.of(grounds.material(rows, slots)) / len(grounds))
 
     def _resampled(self, is_due: bool) -> np.ndarray:
         """The chain from which each goes on, by systematic resampling."""
@@ -116,16 +122,14 @@ class Sampler:
         if not len(rows):
             return
         new, columns = proposal.grounds.rows(rows), fit.columns[rows]
-        changed = (
-            np.tile(np.arange(len(rows)), len(proposal.changed)),
-            np.concatenate([slots[rows] for slots in proposal.changed]),
-        )
-        columns[changed] = self._signals(new, *changed)
+        changed = np.nonzero(proposal.changed[rows] & new.used)
+        columns[~new.used], columns[changed] = 0.0, self._signals(new, *changed)
         tried = self._fitted(columns)
         standard = np.einsum("gij,gi->gj", fit.lower[rows], grounds.water[rows] - fit.mean[rows])
         new.water = tried.mean + np.einsum("gij,gj->gi", tried.spreading, standard)
-        gain = self._log_density(tried, new) - self._log_density(fit, grounds)[rows]
-        taken = np.flatnonzero(gain > chance[rows])
+        density = self._log_density(tried, new)
+        taken = np.flatnonzero(density - self._density[rows] > chance[rows])
+        self._density[rows[taken]] = density[taken]
         fit.take(rows[taken], tried, taken)
         for field in fields(grounds):
             getattr(grounds, field.name)[rows[taken]] = getattr(new, field.name)[taken]
@@ -135,6 +139,7 @@ class Sampler:
         grounds, fit, random = self.grounds, self._fit, self._random
         rows, shape = np.arange(len(grounds)), grounds.water.shape
         grounds.water = np.where(grounds.used, grounds.water, random.normal(_WATER_MEAN, _WATER_SD, shape))
+        self._density = self._log_density(fit, grounds)
         sizes = log_uniform(random, _WATER_STEPS, len(rows))[:, None]
         step = np.einsum("gij,gj->gi", fit.spreading, sizes * random.standard_normal(shape)) * grounds.used
         self._try_water(grounds.water + step, np.zeros(len(rows)))
@@ -147,15 +152,13 @@ class Sampler:
 
     def _try_water(self, water: Real, log_ratio: Real) -> None:
         grounds = self.grounds
-        gain = self._log_density(self._fit, Grounds(grounds.place, grounds.traits, water)) - self._log_density(
-            self._fit, grounds
-        )
-        taken = gain + log_ratio > np.log(self._random.random(len(grounds)))
-        grounds.water[taken] = water[taken]
+        density = self._log_density(self._fit, replace(grounds, water=water))
+        taken = density - self._density + log_ratio > np.log(self._random.random(len(grounds)))
+        grounds.water[taken], self._density[taken] = water[taken], density[taken]
 
     def _signals(self, grounds: Grounds, rows: np.ndarray, slots: np.ndarray) -> Real:
         filled = grounds.occupancy(self._depths, self._forward.edges_m, rows, slots).astype(np.float32)
-        shapes = self._forward.shapes.of(material(grounds.traits[rows, slots]))
+        shapes = self._forward.shapes.of(grounds.material(rows, slots))
         by_shape = (filled @ self._likelihood.kernel).reshape(len(rows), shapes.shape[1], -1)
         return np.asarray((shapes[:, None] @ by_shape)[:, 0], float)
 
