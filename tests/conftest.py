@@ -1,3 +1,4 @@
+import contextlib
 import gc
 import os
 import shutil
@@ -50,6 +51,16 @@ def pytest_runtest_makereport(item):
 @pytest.fixture(scope="session", autouse=sys.platform == "linux")  # elsewhere forking is absent or unsafe
 def quick_daemons():
     with mock.patch("api.supervision.child._context", preloaded_context):
+        yield
+
+
+@pytest.fixture
+def brief_sampling(monkeypatch):
+    """For a test to which the inversion is incidental. This process then samples as a test's daemon does."""
+    from tests.support.brief_sampling import briefly
+
+    monkeypatch.setattr("spinwell.library.kept._profiles", {})
+    with briefly() if sys.platform == "linux" else contextlib.nullcontext():
         yield
 
 

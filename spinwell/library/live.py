@@ -3,6 +3,8 @@
 import threading
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from spinwell.documents.profile import LiveProfile, ProfileDocument
 from spinwell.errors import InputError
 from spinwell.jsonable import Row
@@ -22,7 +24,7 @@ def profile_of(result: SoundingResult | TrainsResult, site: Row, provisional: bo
     result.origin = None  # the caller knows which file it is
     if provisional:
         return kept(digest) or invert(result, provisional=True).document
-    with _finishing:
+    with _finishing, threadpool_limits(1):  # more threads are slower, and round differently
         keep(digest, profile := kept(digest) or invert(result).document)
     return profile
 

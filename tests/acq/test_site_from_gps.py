@@ -70,20 +70,21 @@ def test_an_adaptive_sounding_spreads_its_pulses_until_the_fix_comes(late_fix):
 
 def test_a_stored_run_is_inverted_with_the_gps_and_a_typed_value_wins(late_fix):
     sounding = spinwell.process(late_fix[0])
-    profile = spinwell.invert(sounding).document
+    profile = spinwell.invert(sounding, method="smooth").document
     site = profile["site"]
     assert site["sources"] == FROM_GPS | MODELLED
     assert (site["latitude_deg"], site["longitude_deg"]) == pytest.approx((52.9, 9.7), abs=1e-4)
     assert (site["inclination_deg"], site["declination_deg"]) == pytest.approx((68, 4), abs=1.5)
     assert "World Magnetic Model at the GPS's position, 52.900°" in messages(profile)["field_modelled"]
-    same = spinwell.invert(sounding, **{key: site[key] for key in MODELLED}).document
+    same = spinwell.invert(sounding, method="smooth", **{key: site[key] for key in MODELLED}).document
     assert (same["layers"], same["site"]["sources"]) == (profile["layers"], FROM_GPS)
     assert not messages(same).keys() & {"field_modelled", "inclination_disputed"}
-    typed = document("invert", late_fix[0], "--inclination", 20)
+    typed = document("invert", late_fix[0], "--inclination", 20, "--method", "smooth")
     assert (typed["site"]["inclination_deg"], "inclination_deg" in typed["site"]["sources"]) == (20, False)
     assert (typed["layers"] != profile["layers"], "68°" in messages(typed)["inclination_disputed"]) == (True, True)
 
 
+@pytest.mark.usefixtures("brief_sampling")
 def test_exports_and_the_report_have_the_site_and_its_sources(late_fix, tmp_path):
     path = shutil.copy(late_fix[0], tmp_path)
     assert "field_modelled" in messages(spinwell.export(path, "pygimli", tmp_path / "out.npz").document)

@@ -58,6 +58,7 @@ def test_an_interrupted_run_finishes_its_pair_and_repeats_nothing(rig):
         assert sorted(whole[:cut] + pulses(whole[:cut])) == sorted(whole)
 
 
+@pytest.mark.usefixtures("brief_sampling")
 def test_an_adaptive_run_stops_when_resolved_and_the_dashboard_follows_it(page, tmp_path):
     ground = LayeredGround()
     site = Site(3, ground=ground, noise=[Floor(3)])
@@ -74,6 +75,7 @@ def test_an_adaptive_run_stops_when_resolved_and_the_dashboard_follows_it(page, 
         expect(page.locator("#adaptive")).to_contain_text("the profile is resolved")
         results, profile = (http.get(f"/runs/{run_id}/{part}").json() for part in ("results", "profile"))
         expect(page.locator("#profile")).to_contain_text(profile["summary"])
+        expect(page.locator("#profile")).not_to_contain_text("Provisional")
 
         bare = http.post("/runs", json={"settings": QUICK}).json()["id"]
         expect(page.locator("#profile")).to_contain_text("site has no loop")
@@ -89,10 +91,7 @@ def test_an_adaptive_run_stops_when_resolved_and_the_dashboard_follows_it(page, 
     assert len(stacks) > len(OPENING)  # it chose moments of its own
     assert score(profile, ground)["error"] < 0.05
     assert 0.6 < profile["chi2"] < 1.4
-    stored = document("invert", run["path"])["layers"]
-    assert [layer["water_fraction"] for layer in stored] == pytest.approx(
-        [layer["water_fraction"] for layer in profile["layers"]]
-    )
+    assert document("invert", run["path"]) == profile
     # The gated sites of the benchmark assume this noise.
     density = [m["gates"]["sd_nv"] * np.sqrt(m["stacks"] * np.diff(m["gates"]["edges_s"])) for m in results["moments"]]
     assert np.median(density) == pytest.approx(4, rel=0.15)

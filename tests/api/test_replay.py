@@ -27,6 +27,7 @@ def replay(path, speed=1e6, site=None, overrides=None):
         yield url, rig.open("replay")
 
 
+@pytest.mark.usefixtures("brief_sampling")
 def test_a_real_sounding_ends_at_the_numbers_of_process_and_invert(page, shared):
     file = shared / "data/gmr/FID_40ms.mat"
     with replay(file, site={"loop": "square:100", "inclination_deg": -43.9}) as (url, run):
@@ -34,12 +35,14 @@ def test_a_real_sounding_ends_at_the_numbers_of_process_and_invert(page, shared)
         assert run.wait().results() == document("process", file)
         profile = document("invert", file, "--loop", "square:100", "--inclination", -43.9)
         expect(page.locator("#profile")).to_contain_text(profile["summary"])
+        expect(page.locator("#profile")).not_to_contain_text("Provisional")
         expect(page.locator("#sounding .scatterlayer .point")).to_have_count(20)
         page.click("#run-name")
         expect(page.locator("#past-verdict")).to_have_text(profile["quality"]["verdict"])
         expect(page.locator("#reprocess")).to_be_visible()
 
 
+@pytest.mark.usefixtures("brief_sampling")
 def test_the_dashboard_lists_the_findings_of_the_sounding_and_of_its_profile(page, tmp_path):
     t_s = times(8000.0, 0.24)
     records = Truth(3e-8, 1.5).wave(t_s) + np.random.default_rng(0).normal(0, 6e-8, (5, 3, 1, len(t_s)))

@@ -118,6 +118,7 @@ def test_a_vendors_sounding_shows_how_it_was_read(tmp_path):
     assert "|phase_offset_rad|0.25|" in page.text and "|square:60|" in page.text and "|2 of 2|" in page.text
 
 
+@pytest.mark.usefixtures("brief_sampling")
 def test_a_real_sounding_has_the_profile_that_invert_gives(shared, tmp_path):
     file = shared / "data/mont_rigi/MontRigi_truncated.mrsd"
     site = ("--loop", "circle:20", "--turns", 3, "--inclination", 60)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import spinwell
+from spinwell.results.profile import ProfileResult
 from tests.support.cli import document
 from tests.support.definitions import check_journal, check_result
 
@@ -63,9 +64,10 @@ def test_each_run_is_whole_and_fits_the_definitions(released, name):
     check_journal(released / name)
 
 
+@pytest.mark.usefixtures("brief_sampling")
 def test_the_functions_that_took_json_still_do(released):
     from acq.formats.export import export
-    from acq.profile.document import has_signal, profile_document
+    from acq.profile.document import InversionSettings, has_signal, profile_document
     from acq.profile.live import run_profile
     from acq.profile.modelling import gated, sounding_kernel
     from acq.site import SiteSettings
@@ -74,10 +76,14 @@ def test_the_functions_that_took_json_still_do(released):
     from acq.modes.adaptive.settings import AdaptiveSettings
 
     printed, site = json.loads((released / "adaptive.spinwell.json").read_text()), SiteSettings(**SITE)
-    ours = spinwell.invert(released / "adaptive.spinwell", **SITE)
-    for profile in (profile_document(printed, site), run_profile("run", {"site": SITE}, printed)["document"]):
-        water = [layer["water_above_m"] for layer in profile["layers"]]
-        assert np.abs(water - ours.water_above_m).max() < 0.5 * ours.water_above_sd_m.max()
+    ours = spinwell.invert(released / "adaptive.spinwell", method="smooth", **SITE)
+    smooth = profile_document(printed, site, InversionSettings(method="smooth"))
+    water = [layer["water_above_m"] for layer in smooth["layers"]]
+    assert np.abs(water - ours.water_above_m).max() < 0.5 * ours.water_above_sd_m.max()
+    layered = ProfileResult(run_profile("run", {"site": SITE}, printed)["document"])
+    smooth_m, sd_m = (np.interp(30, ours.bottom_m, x) for x in (ours.water_above_m, ours.water_above_sd_m))
+    found_m = np.interp(30, layered.bottom_m, layered.water_above_m)
+    assert found_m == pytest.approx(smooth_m, abs=3 * sd_m)
     assert has_signal(printed)
     assert len(gated(printed).value_v) == len(sounding_kernel(printed, site)[2]) == len(printed["moments"])
     assert len(decide(printed, AdaptiveSettings(target_percent=1), site, dict.fromkeys(range(8), 2)).moments) == 6

@@ -41,6 +41,7 @@ def test_every_code_is_in_the_manual():
     assert len(codes) > 30 and codes - listed == set()
 
 
+@pytest.mark.usefixtures("brief_sampling")
 def test_terminal_and_report_show_the_soundings_findings_with_the_inversions(tmp_path):
     records = Truth().wave(times(record_s=0.5)) + np.random.default_rng(0).normal(0, 1e-7, (4, 3, 1, 5000))
     records[0, 0] = 0

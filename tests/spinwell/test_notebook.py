@@ -42,7 +42,8 @@ def test_the_notebook_finds_its_aquifer_and_then_takes_a_real_sounding(shared, t
     python, gmr = environment_with_wheel(tmp_path), shared / "data" / "gmr"
     real = (
         f"real = spinwell.invert({str(gmr / 'FID_40ms.mat')!r}, loop='square:100', inclination_deg=-43.9, "
-        f"resistivity_ohm_m={str(gmr / 'example_res_profile.txt')!r}); print(spinwell.__file__); real.plot()"
+        f"resistivity_ohm_m={str(gmr / 'example_res_profile.txt')!r}, provisional=True); "
+        "print(spinwell.__file__); real.plot()"
     )
     command = [python, "-P", ROOT / "tests/support/notebook.py", ROOT / "examples/sounding.ipynb", real]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
@@ -52,7 +53,10 @@ def test_the_notebook_finds_its_aquifer_and_then_takes_a_real_sounding(shared, t
     assert str(tmp_path / "environment") in printed
     found_m, sd_m, true_m = map(float, re.search(r"30 m: (\S+) ± (\S+) m, and in truth (\S+)", printed).groups())
     assert abs(found_m - true_m) < 3 * sd_m < 0.2 * true_m
+    ((least_m, most_m),) = re.findall(r"Top at (\S+) to (\S+) m", printed)
+    assert 6 < float(least_m) < float(most_m) < 10  # the truth is 8 m
+    assert (tmp_path / "aquifers.csv").read_text().count("\n") == 2
     assert "12 qs" in printed  # as pyGIMLi describes what it loaded
     shown = [output.get("data", {}) for output in outputs]
-    assert sum("image/png" in data for data in shown) == 5
+    assert sum("image/png" in data for data in shown) == 6
     assert any("well enough to invert" in data.get("text/html", "") for data in shown)

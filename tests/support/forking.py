@@ -1,7 +1,7 @@
 """Starts a daemon's processes from one that has loaded their libraries already, which saves seconds each time.
 
 Their arguments are still pickled, and they inherit nothing from the test. A daemon that a test runs as a command
-spawns its processes, as it does in the field.
+spawns its processes, as it does in the field. A forked one samples its finished profiles only briefly.
 """
 
 import functools
@@ -14,6 +14,7 @@ from tests.support.paths import ROOT
 _LOADED = [
     *("api.daemon", "api.server.app", "api.report", "acq.workers.quality_control", "spinwell.library.live"),
     *("matplotlib.backends.backend_svg", "pyvisa_py", "scipy.optimize", "scipy.special"),
+    "tests.support.brief_daemons",
 ]
 
 

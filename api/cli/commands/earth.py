@@ -72,21 +72,25 @@ def invert(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files of those names.")] = False,
 ) -> None:
     """Find the water against depth, and its aquifers. The site options replace what the file says."""
+    from threadpoolctl import threadpool_limits
+
     from api.cli.tables import print_result
+    from spinwell.library.modelling import invert as inverted
 
     tables = {to: out for to, out in (("aquifers", aquifers_csv), ("layers", layers_csv)) if out}
     _check_tables(list(tables.values()), file, overwrite)
-    profile = spinwell.invert(
-        *file,
-        method=method,
-        layers=layers,
-        depth_m=depth,
-        phase=phase,
-        error_floor=error_floor,
-        processing=processing_overrides(overrides),
-        options=pairs(options, "--option"),
-        **given_site(site),
-    )
+    with threadpool_limits(1):  # as the daemon does: more threads are slower, and round differently
+        profile = inverted(
+            *file,
+            method=method,
+            layers=layers,
+            depth_m=depth,
+            phase=phase,
+            error_floor=error_floor,
+            processing=processing_overrides(overrides),
+            options=pairs(options, "--option"),
+            **given_site(site),
+        )
     for to, out in tables.items():
         print(spinwell.export(profile, to, out, overwrite=overwrite).verdict, file=sys.stderr)
     print_result(profile, as_json)

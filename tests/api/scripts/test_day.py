@@ -53,7 +53,7 @@ def test_a_browser_goes_from_noise_check_through_sounding_to_report(page, day, r
     report, results = opened.value, rig.open(rig.status()["run"]["id"]).results()
     expect(report.locator("h1")).to_have_text("Well 4")
     expect(report.locator("#verdict")).to_have_text(results["quality"]["verdict"])
-    expect(report.locator("body")).to_contain_text("The ground is wettest near")
+    expect(report.locator("body")).to_contain_text("An aquifer lies from")
     report.wait_for_load_state()
     widths = report.evaluate("[...document.images].map((image) => image.naturalWidth)")
     assert len(widths) >= 3 and all(widths)  # the server's content policy lets every figure through
@@ -67,14 +67,14 @@ def test_a_script_goes_from_noise_check_through_sounding_to_report(day, rig, tmp
     assert sounding["outcome"] == "aborted" and 16 <= sounding["records_stored"] < 8 * 64  # stopped by live results
     assert sounding["reason"] == "ended by the script"
     report = (tmp_path / f"{sounding['id']}.html").read_text(encoding="utf-8")
-    assert "Water is measured well enough" in report and "The ground is wettest near" in report
+    assert "Water is measured well enough" in report and "An aquifer lies from" in report
     assert not day.bench.generator.output_on
 
 
 def test_the_example_surveys_find_the_water(day, rig, tmp_path):
     _, sounding = document("run", EXAMPLES / "sounding.toml", "--url", day.url)["runs"]
     assert (sounding["outcome"], sounding["records_stored"]) == ("complete", 32)
-    assert sounding["verdict"].startswith("Water") and rig.open(sounding["id"]).profile()["method"] == "smooth"
+    assert sounding["verdict"].startswith("Water") and rig.open(sounding["id"]).profile()["method"] == "layered"
     # With shorter trains: choose.py sends the same suite at full length, in test_endings.
     text = (EXAMPLES / "steady_state.toml").read_text("utf-8").replace("train_s = 20", "train_s = 6")
     (tmp_path / "shorter.toml").write_text(text, "utf-8")
