@@ -2,7 +2,8 @@
 
 The gate repeats, so the signal's bin also receives whatever lies at the teeth f_tx + k / t_rep, with k whole for a
 regular train and whole plus a half for an alternating one. With G the gate's response and S the noise density, a
-train of T seconds has the variance sum_k G(k / t_rep)^2 S(f_tx + k / t_rep) / T in each component.
+train of T seconds has the variance sum_k G(k / t_rep)^2 S(f_tx + k / t_rep) / T in each component. The
+signal is the steady state of typical water at that offset from resonance, as `strength` gives it.
 """
 
 import math
@@ -13,6 +14,7 @@ import numpy as np
 from dsp.arrays import DataError, Real
 from dsp.steady.gate import Gate
 from dsp.steady.noise import REACH_HZ, Noise
+from dsp.steady.strength import strength
 
 CLEARANCE_HZ = 2.0
 _STRONG_TEETH = 1.5  # those up to this k pass over 80 % into a window
@@ -177,7 +179,14 @@ def _figures(trials_hz: Real, larmor_hz: float, sequence: Sequence, noise: Noise
     density = noise.at(np.outer(trials_hz, 1 + k / sequence.periods))
     window, whole = (density @ gate.response(k / repetition_s, windows) ** 2 for windows in (1, gate.windows))
     efficiency = gate.response(trials_hz - larmor_hz, gate.windows)
-    return efficiency, np.sqrt(window), efficiency / (window * whole) ** 0.25, efficiency / np.sqrt(whole)
+    in_window, in_whole = _signal(trials_hz - larmor_hz, larmor_hz, sequence, cycles) / np.sqrt([window, whole])
+    return efficiency, np.sqrt(window), np.sqrt(in_window * in_whole), in_whole
+
+
+def _signal(offsets_hz: Real, larmor_hz: float, sequence: Sequence, cycles: int) -> Real:
+    """In a window and in the whole gate. The projection efficiency is part of it."""
+    timing_s = sequence.periods / larmor_hz, cycles / larmor_hz, sequence.dead_time_s
+    return strength(offsets_hz, *timing_s, sequence.alternating)
 
 
 def _distance(trials_hz: Real, sequence: Sequence, noise: Noise, most: float) -> Real:
@@ -203,15 +212,18 @@ def _reason(plan: Plan, resonant: Plan, noise: Noise, bounds: Bounds, can_be_saf
     named, moved = f"the {line} at {nearest_hz:.1f} Hz", plan.frequency_hz != resonant.frequency_hz
     if moved:
         way = "above" if plan.offset_hz > 0 else "below"
+        offsets_hz = np.array([plan.offset_hz, resonant.offset_hz])
+        there, on_it = np.sqrt(_signal(offsets_hz, plan.larmor_hz, plan.sequence, plan.cycles).prod(axis=0))
         if resonant.safe:
-            cause = "the gate would let more noise through"
+            by_signal = (there / on_it) ** 2 > plan.gain  # it makes the greater part of the gain
+            cause = "the steady state would be weaker" if by_signal else "the gate would let more noise through"
         elif plan.sequence.alternating:
             cause = f"alternating would move {named} to within {resonant.clearance_hz:.1f} Hz of the signal"
         else:
             target = "the signal" if resonant.separation_hz == resonant.clearance_hz else "a tooth of the gate"
             cause = f"{named} would lie {resonant.clearance_hz:.1f} Hz from {target}"
         text = f"Transmit {abs(plan.offset_hz):.2f} Hz {way} resonance, because on it {cause}"
-        text += f": this keeps {plan.efficiency:.0%} of the signal"
+        text += f": this gives about {there / on_it:.0%} of the signal"
         text += f" and {plan.clearance_hz:.1f} Hz from any {line}" if plan.clearance_hz is not None else ""
         text += f", for {plan.gain:.1f} times the S/N" if noise.measured and plan.gain > 1.05 else ""
     elif plan.separation_hz is None:

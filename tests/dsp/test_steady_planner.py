@@ -1,5 +1,6 @@
 """The planner, by the command line and against the gate's own arithmetic."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +10,15 @@ from hypothesis import strategies as st
 
 from dsp.steady.gate import Gate
 from dsp.steady.noise import assumed_noise, measure_noise
-from dsp.steady.planner import Bounds, Sequence, plan_train, why_replan
+from dsp.steady.planner import Bounds, Sequence, assess, plan_train, why_replan
+from dsp.steady.strength import TYPICAL_CURRENTS_A, strength
 from hardware_sim.bench import Bench
+from hardware_sim.site.ground import Aquifer, LayeredGround
+from hardware_sim.site.loop import Repetition
+from hardware_sim.site.site import Site
+from hardware_sim.site.troubles import IDEAL
 from tests.support.cli import document, refusal, spinwell
-from tests.support.steady_sites import predicted_and_measured, site_at
+from tests.support.steady_sites import predicted_and_measured, site_at, true_windows_nv
 from tests.support.trains import Synthetic
 
 
@@ -93,6 +99,34 @@ def test_measured_noise_moves_a_plan_off_a_line_that_is_not_the_mains(tmp_path):
     found = plan(2149.6, 200, 0.01, "regular", "--noise", path)
     assert found["offset_hz"] == 0
     assert found["noise_nv_per_rthz"] == pytest.approx((93 / 17) ** 0.5, rel=0.1)  # a window is 17 ms of every 93
+
+
+@pytest.mark.parametrize("alternating", [False, True])
+def test_an_offset_changes_the_signal_as_it_does_on_the_bench(alternating):
+    """Half a turn between pulses costs a regular train more than the gate's 21 %, and an alternating one less."""
+    site = Site(ground=LayeredGround((Aquifer(8, 20, 0.25, 0.15, 0.22, 0.35),)), troubles=IDEAL)
+    offsets_hz, edges_s, sizes_nv = np.array([0.0, 5.0]), Gate.between(0.1, 0.01, 0.01).edges_s, []
+    windows = [{"start_s": start_s, "end_s": end_s} for start_s, end_s in itertools.pairwise(edges_s)]
+    for hz in site.field.larmor_hz(0) + offsets_hz:
+        pulses = [site.loop.amplified(0, hz, 21, current_a / 20) for current_a in TYPICAL_CURRENTS_A]
+        trains = [Repetition(pulse, 213 / hz, alternating, np.inf, lambda: np.inf) for pulse in pulses]
+        sizes_nv.append(np.linalg.norm([true_windows_nv(site, train, windows).mean() for train in trains]))
+    on, off = strength(offsets_hz, 0.1, 0.01, 0.01, alternating)[1]
+    assert off / on == pytest.approx(sizes_nv[1] / sizes_nv[0], abs=0.06)
+    assert (off / on - 0.79) * (1 if alternating else -1) > 0.1
+
+
+def test_the_gain_counts_what_the_offset_costs_the_steady_state():
+    t_s, sequence = np.arange(60_000) / 10_000, Sequence(200, 0.01, False)
+    volts = np.random.default_rng(0).normal(0, 1e-7, len(t_s)) + 1e-6 * np.sin(2 * np.pi * 2125.2 * t_s)
+    noise = measure_noise(volts.reshape(3, -1), 1e4, 2125)
+    found = plan_train(2125, sequence, noise, Bounds())
+    on, off = np.sqrt(strength(np.array([0, found.offset_hz]), 200 / 2125, 21 / 2125, 0.01, False).prod(axis=0))
+    assert f"about {off / on:.0%} of the signal" in found.reason
+    # With the water at the transmit frequency the noise would be the same, and nothing would be lost.
+    unspoilt = assess(found.frequency_hz, found.frequency_hz, sequence, noise, found.cycles)
+    assert found.merit / unspoilt.merit == pytest.approx(off / on, rel=0.01)
+    assert off / on < found.efficiency - 0.02
 
 
 def test_a_real_recording_moves_the_plan_off_its_harmonic(shared):

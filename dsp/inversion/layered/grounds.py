@@ -29,7 +29,12 @@ class Grounds:
         boundaries = random.poisson(prior.USUAL_BOUNDARIES, (shape[0], 1))
         place = np.where(np.arange(MOST_LAYERS) <= boundaries, random.uniform(0, depths.deepest_place, shape), np.inf)
         place[:, 0] = 0.0
-        grounds = cls(place, random.standard_normal((*shape, TRAITS)), prior.draw_water(random, shape), random.standard_normal(shape[0]))
+        grounds = cls(
+            place,
+            random.standard_normal((*shape, TRAITS)),
+            prior.draw_water(random, shape),
+            random.standard_normal(shape[0]),
+        )
         return grounds.rows(np.flatnonzero(grounds.are_possible(depths) & (boundaries[:, 0] < MOST_LAYERS))[:count])
 
     @classmethod

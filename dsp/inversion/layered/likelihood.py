@@ -198,7 +198,11 @@ class Fitting:
         """What one standard deviation of each phase, each Larmor frequency and each gain does to the data."""
         turning = (self.groups(anchor) == np.arange(len(anchor.phases_rad))[:, None]) * 1j * self._predicted(anchor)
         shifting = (self._sources == np.arange(len(anchor.shifts_hz))[:, None]) * self._slope(anchor)
-        return _real(np.vstack([_PHASE_SD_RAD * turning, _LARMOR_SD_HZ * shifting, self._gains(anchor) * self._predicted(anchor)]))
+        return _real(
+            np.vstack(
+                [_PHASE_SD_RAD * turning, _LARMOR_SD_HZ * shifting, self._gains(anchor) * self._predicted(anchor)]
+            )
+        )
 
     def _gains(self, anchor: Anchor) -> Real:
         """Independent ways in which the kernel's magnitudes may be out, shaped (ways, data)."""

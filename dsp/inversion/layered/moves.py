@@ -78,7 +78,9 @@ class Moves:
         place = np.where(splits | ~exists, random.uniform(0, deepest, len(rows)), grounds.place[rows, slots])
         above = grounds.slot_at(place)
         top, bottom = grounds.place[rows, above], self._next_place(grounds, place)
-        share = np.choose(random.integers(4, size=len(rows)), [0.0, 1.0, *[(bottom - place) / (bottom - top)] * 2])[:, None]
+        share = np.choose(random.integers(4, size=len(rows)), [0.0, 1.0, *[(bottom - place) / (bottom - top)] * 2])[
+            :, None
+        ]
 
         material, gone = (grounds.traits[rows, at, :MATERIAL_TRAITS] for at in (above, slots))
         drawn = random.choice(_SPLIT_SDS, (len(rows), 1)) * random.standard_normal(material.shape)
@@ -97,7 +99,9 @@ class Moves:
 
     def _next_place(self, grounds: Grounds, place: Real) -> Real:
         deepest = self._depths.deepest_place
-        return np.asarray(np.minimum(np.where(grounds.place > place[:, None], grounds.place, deepest).min(axis=1), deepest))
+        return np.asarray(
+            np.minimum(np.where(grounds.place > place[:, None], grounds.place, deepest).min(axis=1), deepest)
+        )
 
     def _any_boundary(self, grounds: Grounds) -> tuple[np.ndarray, np.ndarray]:
         """Its slot, and whether the ground has one."""

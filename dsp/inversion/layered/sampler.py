@@ -44,7 +44,9 @@ class _Fit:
 
 
 class Sampler:
-    def __init__(self, forward: Forward, depths: Depths, random: np.random.Generator, islands: int, chains: int) -> None:
+    def __init__(
+        self, forward: Forward, depths: Depths, random: np.random.Generator, islands: int, chains: int
+    ) -> None:
         self._forward, self._depths, self._random = forward, depths, random
         self._moves = Moves(random, depths)
         self.grounds = Grounds.drawn(random, depths, islands * chains)

@@ -66,7 +66,10 @@ class Ensemble:
         place = np.where(used, grounds.place, 0.0)
         self.top_m = np.where(used, depths.depth_m(place), 1e9)
         self._transition_m = depths.transition_m(place, grounds.traits[..., -1])
-        self.water, self.material = np.where(used, grounds.water, 0.0), material(grounds.traits, grounds.site_trait[:, None])
+        self.water, self.material = (
+            np.where(used, grounds.water, 0.0),
+            material(grounds.traits, grounds.site_trait[:, None]),
+        )
 
     @cached_property
     def mobile_water(self) -> Real:
