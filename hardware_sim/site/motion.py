@@ -11,12 +11,15 @@ Arrays end in the axes (tips, isochromats), after those of the vector or the mat
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from hardware_sim.site.bloch import Envelope, Shape
 from hardware_sim.site.scene import Volts
 from hardware_sim.site.water import Line, Water
 
 _PARTS = 64  # of a pulse, in each of which turning and relaxing are taken one after the other
+_SMOOTH_RAD = 0.8  # isochromats that part by less in a pulse are joined by a spline
+_FEWEST_KNOTS = 8
 _BLOCK = 6000  # matrices at a time, which the processor's cache holds
 _ONE = np.eye(3)[:, :, None, None]
 EQUILIBRIUM = _ONE[2]
@@ -63,7 +66,9 @@ def pulsing(line: Line, tips_rad: Volts, shape: Shape, offset_hz: float, resolve
     seconds, levels = (np.array(column)[:, None, None] for column in zip(*steps, strict=True))
     tipping = levels * tips_rad[:, None] / shape.length_s + 0j
     fading = np.abs(levels) * seconds / shape.length_s * np.minimum(tips_rad[:, None] / resolved_rad, 3) ** 6
-    turning = 2 * np.pi * offset_hz + line.away_rad_s
+    turning = wanted = 2 * np.pi * offset_hz + line.away_rad_s
+    if (knots := _FEWEST_KNOTS + int(np.ptp(wanted) * seconds.sum() / _SMOOTH_RAD)) < len(wanted):
+        turning = np.linspace(wanted[0], wanted[-1], knots)
     blocks = []
     for some in np.array_split(turning, min(len(turning), 1 + tipping.size * len(turning) // _BLOCK)):
         a, b = _steps(line.water, tipping, some, seconds, np.exp(-fading), shape.length_s / _PARTS)
@@ -72,6 +77,9 @@ def pulsing(line: Line, tips_rad: Volts, shape: Shape, offset_hz: float, resolve
             whole = whole.then(Motion(a[:, :, step], b[:, step]))
         blocks.append(whole)
     whole = Motion(np.concatenate([one.a for one in blocks], -1), np.concatenate([one.b for one in blocks], -1))
+    if turning is not wanted:
+        shares = make_interp_spline(turning, np.eye(knots), k=5)(wanted).T
+        whole = Motion(whole.a @ shares, whole.b @ shares)
     back_s = shape.length_s + shape.delay_s - float(seconds.sum())
     return whole.then(resting(line, back_s, 2 * np.pi * offset_hz * back_s)) if back_s else whole
 

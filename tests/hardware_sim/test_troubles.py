@@ -76,10 +76,11 @@ def test_spins_follow_the_current_as_it_flows(offset_hz):
 
 @pytest.mark.parametrize("offset_hz", [0.0, 10.0, -100.0])
 def test_a_rectangular_pulse_gives_the_kernel(offset_hz):
-    ground = LayeredGround((Aquifer(2, 30, 0.2, 1e9),))
-    kernel = Layout(ground.earth, ground.loop, fineness=0.5).kernel(np.array([3.0]), 2 * np.pi * offset_hz * 0.04)
-    ((amplitude_v, _),) = ground.decays(3.0, Receiver(), 0.04, offset_hz)
-    assert 1e9 * amplitude_v == pytest.approx(0.2e9 * kernel.layers(np.array([2.0, 30.0])).item(), rel=1e-5)
+    """Away from the wire, beside which each has its own way with tips that its grid cannot follow."""
+    ground = LayeredGround((Aquifer(15, 30, 0.2, 1e9),), fineness=1.0)
+    kernel = Layout(ground.earth, ground.loop).kernel(np.array([1.5]), 2 * np.pi * offset_hz * 0.04)
+    ((amplitude_v, _),) = ground.decays(1.5, Receiver(), 0.04, offset_hz)
+    assert 1e9 * amplitude_v == pytest.approx(0.2e9 * kernel.layers(np.array([15.0, 30.0])).item(), rel=1e-5)
 
 
 def test_a_curve_fades_off_resonance_within_the_pulses_spectrum():
