@@ -3,6 +3,7 @@
 One thread polls the digitizer and another writes, so a slow disk never delays a poll.
 """
 
+import contextlib
 import dataclasses
 import queue
 import secrets
@@ -50,6 +51,8 @@ class SampleStream:
         self._writing = threading.Lock()
         self._writer: RunWriter | None = None
         self._unstored: tuple[str, bool] | None = None  # why the file lacks the latest samples, and if by plan
+        self._stored_from = 0  # the sample at which that writer was given
+        self._told: dict[tuple[int, ...], int] = {}  # by inputs: where the latest gap that the driver described ends
         self._shift = 0  # our sample number less the driver's
         self._position = self._published = 0
         self._bus_free_at = 0.0
@@ -119,7 +122,9 @@ class SampleStream:
         `gap_cause` says why a file lacks the samples since it was last written to, unless that was planned.
         """
         with self._writing:
-            self._writer, self.failure = writer, None
+            self._journal_open_gaps()
+            self._writer, self.failure, self._stored_from = writer, None, self._position
+            self._told = {}
             self._unstored = gap_cause or "not recorded", gap_cause is None
             return self._position
 
@@ -141,6 +146,22 @@ class SampleStream:
         self._polling.join()
         self._queue.put(None)
         self._storing.join()
+
+    def _journal_open_gaps(self) -> None:
+        """A driver describes a gap when it closes, which is too late for a file that is left meanwhile."""
+        if not (writer := self._writer) or self.failure:
+            return
+        for gap in self.gaps(self._stored_from, writer.stop_sample):
+            if self._stored_from < writer.stop_sample and gap.stop_sample > self._told.get(gap.inputs, 0):
+                entry: GapEntry = {
+                    "first_sample": max(gap.first_sample, self._stored_from),
+                    "stop_sample": min(gap.stop_sample, writer.stop_sample),
+                    "inputs": list(gap.inputs),
+                    "exact": gap.exact,
+                    "cause": gap.cause,
+                }
+                with contextlib.suppress(sqlite3.Error):  # the entry that ends the run will meet the same
+                    writer.add_entry(GAP, entry)
 
     def _poll(self, opened: Future[None]) -> None:
         digitizer = self._digitizer
@@ -234,6 +255,7 @@ class SampleStream:
     def _events(self, writer: RunWriter, blocks: list[Block]) -> list[tuple[str, Row]]:
         """The driver describes the samples that it lost, and we those that we did not store."""
         events: list[tuple[str, Row]] = [event for block in blocks for event in block.events]
+        self._told |= {tuple(data["inputs"]): data["stop_sample"] for kind, data in events if kind == GAP}
         unstored, self._unstored = self._unstored, None
         if unstored and 0 < writer.stop_sample < self._position:
             gap: GapEntry = {
