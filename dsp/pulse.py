@@ -7,9 +7,8 @@ import numpy as np
 from dsp.arrays import Real
 from dsp.circuit.response import TAIL_S, envelope, ring_down_s
 from dsp.noise.spikes import runs
-from dsp.steady.pulses import find_train_pulses, reach_samples
+from dsp.steady.pulses import RINGS_FOLLOWED, find_train_pulses, reach_samples
 
-_RINGS_FOLLOWED = 5  # time constants after a pulse falls through the threshold
 _FEWEST_CYCLES = 3.8  # four, less what the threshold cuts off
 
 
@@ -44,7 +43,7 @@ def find_pulses(current_a: Real, sample_rate_hz: float, frequency_hz: float, thr
         if first < lead or stop + tail > len(flowing_a) or width < _FEWEST_CYCLES * cycle:
             continue
         ring = round(sample_rate_hz * _ring_s(flowing_a[first:], width, sample_rate_hz, frequency_hz))
-        lead, tail = min(first, lead + ring // 2), max(tail, _RINGS_FOLLOWED * ring)
+        lead, tail = min(first, lead + ring // 2), max(tail, RINGS_FOLLOWED * ring)
         if stop + tail > len(flowing_a):
             continue
         pad = width + tail  # the finder needs quiet on both sides, which need not be waited for

@@ -13,6 +13,7 @@ import numpy as np
 from dsp.arrays import DataError
 from dsp.fid.baseband import Bins
 from dsp.fid.budget import Budget, stacking_exponent, stacks_for
+from dsp.fid.excitation import Excitation
 from dsp.fid.extent import fitted_geometry, fitted_part
 from dsp.fid.quality import NEAR_INSTRUMENT_NOISE, judge
 from dsp.fid.records import Geometry, Record
@@ -49,7 +50,7 @@ class Pipeline:
         self._space = SignalSpace(self._bins.t_s, min(self.settings.search_hz, FIT_REACH_HZ))
         self._on_resonance = self._chosen = Tuning(self._fitted, self.settings, self._space, 0.0)
         self._centred: dict[float, Tuning] = {}
-        self._rig = RigWitness()
+        self._rig, self._excitation = RigWitness(), Excitation(geometry)
         self._result: Sounding | None = None  # until the next record
 
     def add(self, record: Record) -> Budget | None:
@@ -59,6 +60,7 @@ class Pipeline:
         record = fitted_part(record, self.geometry)
         self._result, budget = None, self._on_resonance.add(record)
         self._rig.add(record, budget)
+        self._excitation.add(record)
         if self._recall is None:
             noise_v = None if record.noise_v is None else record.noise_v.copy()
             self._copies.append(replace(record, samples_v=record.samples_v.copy(), noise_v=noise_v))
@@ -113,6 +115,8 @@ class Pipeline:
             stacking_exponent=exponent,
             stacks_for_target=needed,
             troubles=troubles,
+            shape=self._excitation.shape,
+            period_s=self._excitation.period_s,
         )
 
     def _search(self) -> tuple[Reading, float | None, float | None]:

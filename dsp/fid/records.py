@@ -7,6 +7,7 @@ t = 0 at the end of the pulse.
 from dataclasses import dataclass
 
 from dsp.arrays import DataError, Samples
+from dsp.pulse_shape import Shape
 
 MIN_RECORD_S = 0.04
 MAX_TIMING_S = 1.0
@@ -59,3 +60,5 @@ class Record:
     time_s: float | None = None  # when it was taken, from any origin
     asked_moment_as: float | None = None  # what the transmitter was told to send, where that is known
     pulse_heard: bool | None = None  # whether the detection channel showed the pulse itself, where that is known
+    shape: Shape | None = None  # of the pulse's current, where that was recorded
+    period_s: float | None = None  # from pulse to pulse, where a file states that and not each record's time

@@ -12,6 +12,7 @@ from dsp.fid.quality import Quality
 from dsp.fid.records import Geometry
 from dsp.fid.settings import Settings
 from dsp.fid.troubles import Troubles
+from dsp.pulse_shape import Shape
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class Sounding:
     stacking_exponent: float  # noise falls as stacks to the minus this
     stacks_for_target: int | None  # per moment, in all
     troubles: Troubles = field(default_factory=Troubles)
+    shape: Shape | None = None  # of the pulses; None if unknown, or as good as rectangular
+    period_s: float | None = None  # from pulse to pulse, where that is known
 
     def gates(self, decay: Decay) -> Gates:
         """Gated at the sounding's Larmor frequency, so that a weak moment's gates do not depend on its own fit."""

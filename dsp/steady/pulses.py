@@ -8,12 +8,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.arrays import Complex, DataError, Real
+from dsp.circuit.response import envelope, ring_down_s
+from dsp.pulse_shape import LEAD_S, TAIL_S, Shape, measure_shape
 
 _CONTRAST = 4.0  # of a pulse over the quiet between pulses
 _COHERENCE = 0.5  # the least share of a pulse's power that lies at the carrier
 _MOST_CLOCK_ERROR = 3e-4
 _TAIL_S = 0.002
 _ONSET_SHARE = 0.03  # of a pulse's current
+RINGS_FOLLOWED = 5  # time constants of the loop, after a pulse
 
 
 @dataclass(frozen=True)
@@ -60,8 +63,10 @@ def find_train_pulses(
     values -= values.mean() if len(values) else 0.0
     carrier = _carrier(frequency_hz / rate_hz, 1 << len(values).bit_length())
     sums = np.concatenate([[0], np.cumsum(values * carrier[: len(values)])])
-    centres = _centres(np.abs(sums[width:] - sums[:-width]), width, pulse_s)
-    reach = reach or reach_samples(width, rate_hz)
+    level = np.abs(sums[width:] - sums[:-width])
+    ring = 0.0 if repetition_s is None else _ring_samples(values, level, rate_hz, frequency_hz, repetition_s)
+    centres = _centres(level, width, pulse_s, ring)
+    reach = reach or max(reach_samples(width, rate_hz), round(width / 2 + RINGS_FOLLOWED * ring))
     if repetition_s is not None:
         reach = min(reach, round(repetition_s * rate_hz / 2))
     at = np.rint(centres).astype(int)
@@ -91,6 +96,14 @@ def find_train_pulses(
     return Pulses(end, length / rate_hz, np.abs(phasor), phase_rad, frequency_hz, flips)
 
 
+def train_shape(current_a: Real, pulses: Pulses, rate_hz: float, pulse_s: float, repetition_s: float) -> Shape | None:
+    """Their mean, over one repetition at most."""
+    share = min(1.0, (repetition_s - pulse_s) / (LEAD_S + TAIL_S))
+    each = list(zip(pulses.end_sample, pulses.phase_rad, pulses.current_a * pulses.length_s, strict=True))
+    shape = measure_shape(current_a, rate_hz, pulses.frequency_hz, (-pulse_s - share * LEAD_S, share * TAIL_S), each)
+    return shape and shape.stepped()
+
+
 def lead_s(current_a: Real, pulses: Pulses, rate_hz: float) -> float:
     """How long the current flows before a pulse's start. In a tuned loop that is about one time constant.
 
@@ -114,8 +127,22 @@ def _error_within_hz(plateau: Real, design: Real, t_s: Real) -> float:
     return (complex(*fitted[2:]) / complex(*fitted[:2])).imag / (2 * np.pi)
 
 
-def _centres(level: Real, width: int, pulse_s: float) -> Real:
-    """Midway between the crossings of half the highest peak."""
+def _ring_samples(values: Real, level: Real, rate_hz: float, frequency_hz: float, repetition_s: float) -> float:
+    """The loop's time constant, from the fall of a train's strongest pulse. Zero where no fall is seen."""
+    period, edge = round(repetition_s * rate_hz), round(2 * rate_hz / frequency_hz)
+    if len(level) <= period or period <= 2 * edge:
+        return 0.0
+    first = int(level[:-period].argmax())
+    amplitude_a = envelope(values[first : first + period], rate_hz, frequency_hz)[edge:-edge]
+    amplitude_a = amplitude_a[np.argmax(amplitude_a > 0.8 * amplitude_a.max()) :]
+    fallen = np.flatnonzero(amplitude_a < 0.1 * amplitude_a.max())
+    if not len(fallen) or not fallen[0]:
+        return 0.0
+    return rate_hz * (ring_down_s(amplitude_a[: fallen[0] + 1], rate_hz) or 0.0)
+
+
+def _centres(level: Real, width: int, pulse_s: float, ring: float) -> Real:
+    """Midway between the crossings of half the highest peak. A loop that rings widens the peak by up to `ring`."""
     coarse = np.sort(level[:: max(1, width // 4)])
     if len(coarse) < 3 or not coarse[-1] > _CONTRAST * coarse[len(coarse) // 20]:
         return np.zeros(0)
@@ -124,7 +151,7 @@ def _centres(level: Real, width: int, pulse_s: float) -> Real:
     crossings = (before - 1 + excess[before] / (excess[before] - excess[before + 1])).reshape(-1, 2)
     ripple = np.flatnonzero(crossings[1:, 0] - crossings[:-1, 1] < width / 4)  # the carrier's image rides on the slopes
     rises, falls = np.delete(crossings[:, 0], ripple + 1), np.delete(crossings[:, 1], ripple)
-    if len(rises) > 2 and (ratio := float(np.median(falls - rises)) / width) > 1.3:
+    if len(rises) > 2 and (ratio := float(np.median(falls - rises)) / width) > 1.3 + ring / width:
         raise DataError(f"the pulses last about {ratio * pulse_s:.3g} s, not {pulse_s:.4g} s; correct pulse_length")
     centres = (rises + falls) / 2 + (width - 1) / 2
     if len(rises) and rises[0] < 0:  # the recording began less than half a pulse before it: go by its fall alone

@@ -7,10 +7,11 @@ import numpy as np
 
 from dsp.arrays import Complex, DataError, Real
 from dsp.fid.settings import Settings
+from dsp.pulse_shape import Shape
 from dsp.steady.cleaning import Repetitions, TrainCleaner
 from dsp.steady.estimate import FEWEST_REPETITIONS, Estimate, approach, estimate
 from dsp.steady.gate import GUARD_S, Gate
-from dsp.steady.pulses import Pulses, find_train_pulses, lead_s
+from dsp.steady.pulses import Pulses, find_train_pulses, lead_s, train_shape
 from dsp.steady.reading import Reading, read_stack
 from dsp.steady.stack import Cells, Stacker
 
@@ -63,6 +64,7 @@ class Train:
     estimate: Estimate | None  # its `running_at` counts from the first pulse
     reading: Reading | None = None
     pulses_heard: bool = True  # by the detection loop
+    shape: Shape | None = None  # of its first pulses; None if as good as rectangular
 
     @property
     def receiver_silent(self) -> bool:
@@ -85,6 +87,7 @@ class TrainProcessor:
         self._gate = Gate.between(timing.repetition_s, timing.pulse_s, timing.dead_time_s)
         self._cleaner: TrainCleaner | None = None
         self._stacker: Stacker | None = None
+        self._shape: Shape | None = None
         self._stacked = self._heard = 0
         self._buffer: Real | None = None  # the loops, and last the current
         self._last_end: float | None = None  # of the newest pulse taken, counted from the buffer's start
@@ -133,6 +136,7 @@ class TrainProcessor:
             found,
             reading,
             self._heard > 0,
+            None if not self._shape or self._shape.is_like(None, self.timing.pulse_s) else self._shape,
         )
 
     def spectrum(self) -> tuple[Real, Real, Real] | None:
@@ -160,6 +164,7 @@ class TrainProcessor:
         done = max(0, piece.shape[1] - round(1.1 * self._period + timing.pulse_s * rate_hz))
         if len(found):
             cleaner = self._cleaner = self._cleaner or self._start(found, piece[-1])
+            self._shape = self._shape or train_shape(piece[-1], found, rate_hz, timing.pulse_s, timing.repetition_s)
             new = found.end_sample > (-np.inf if self._last_end is None else self._last_end + 0.3 * self._period)
             whole = np.rint(found.end_sample + self._gate.open_s * rate_hz) + cleaner.samples <= piece.shape[1]
             if (taken := new & (whole | last)).any():

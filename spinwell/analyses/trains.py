@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.fid.settings import Settings
+from dsp.pulse_shape import Shape
 from dsp.steady.train import Train, TrainProcessor
 from spinwell.analyses.train_findings import train_cautions
 from spinwell.analyses.train_verdict import judge_trains
@@ -72,7 +73,16 @@ def train_document(index: int, train: Train, larmor_hz: float | None) -> Measure
         "search": _search(train),
         "receiver_silent": train.receiver_silent,
     }
+    if shape := train.shape:
+        t_s, in_phase, quadrature = (values.tolist() for values in (shape.t_s, shape.area.real, shape.area.imag))
+        document["pulse_shape"] = {"t_s": t_s, "in_phase": in_phase, "quadrature": quadrature}
     return plain(document)
+
+
+def shape_of(train: MeasuredTrain) -> Shape | None:
+    if (shape := train.get("pulse_shape")) is None:
+        return None
+    return Shape(np.array(shape["t_s"]), np.array(shape["in_phase"]) + 1j * np.array(shape["quadrature"]))
 
 
 def _water(train: Train) -> TrainWater | None:

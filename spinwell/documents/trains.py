@@ -116,6 +116,14 @@ class TrainSearch(TypedDict):
     doubtful_tau_s: float | None
 
 
+class PulseShape(TypedDict):
+    """The share of the pulse moment that has flowed by each time from the pulse's end, against the current's phase."""
+
+    t_s: list[float]
+    in_phase: list[float]
+    quadrature: list[float]
+
+
 class MeasuredTrain(TypedDict):
     index: int
     pulses: int
@@ -142,6 +150,7 @@ class MeasuredTrain(TypedDict):
     ringing: TrainRinging | None
     search: TrainSearch | None
     receiver_silent: bool
+    pulse_shape: NotRequired[PulseShape]  # unless it is as good as rectangular
     # Only a run has these.
     asked_current_a: NotRequired[float]
     sequence: NotRequired[int]

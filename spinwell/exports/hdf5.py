@@ -72,11 +72,18 @@ def _append(group: Any, name: str, values: Any, axis: int = 0, **layout: Any) ->
 
 def _records(group: Any, decays: DecayFile) -> None:
     group.attrs.update(asdict(decays.geometry), source_format=decays.format, options=dumps(decays.options))
-    rows, columns = [], (*RECORD_COLUMNS, *OPTIONAL_COLUMNS)
+    rows: list[list[Any]] = []
+    columns = (*RECORD_COLUMNS, *OPTIONAL_COLUMNS)
     for record in decays.records():
         noise_v = record.samples_v[:, :0] if record.noise_v is None else record.noise_v
         for name, values_v in (("samples_v", record.samples_v), ("noise_v", noise_v)):
             _append(group, name, values_v[None], chunks=(1, 1, values_v.shape[1] or 1024))
+        if shape := record.shape:  # the rows of records with none stay zero
+            for name, values in (("pulse_t_s", shape.t_s), ("pulse_area", shape.area)):
+                if name not in group:
+                    group.create_dataset(name, (0, len(values)), values.dtype, maxshape=(None, len(values)))
+                group[name].resize(len(rows), axis=0)
+                _append(group, name, values[None])
         rows.append([*(getattr(record, name) for name in columns), noise_v.shape[1]])
     for name, column in zip((*columns, "noise_samples"), zip(*rows, strict=True), strict=False):
         group[name] = np.array(column, float if name in OPTIONAL_COLUMNS else None)

@@ -12,6 +12,7 @@ from dsp.fid.pipeline import Pipeline, Sounding
 from dsp.fid.quality import incomplete
 from dsp.fid.records import Geometry, Record
 from dsp.fid.settings import Settings
+from dsp.pulse_shape import LEAD_S, TAIL_S, Shape, measure_shape
 from spinwell.analyses.decays import empty_document, moment_view, sounding_document
 from spinwell.documents.decays import SoundingDocument
 from spinwell.documents.journal import EntryKind, QuietStretch
@@ -86,7 +87,19 @@ def record_of(run: RunReader, decay: Entry, geometry: Geometry | None = None) ->
         pulse_heard=pulse_heard(
             run, (pulse["start_sample"], pulse["end_sample"]), noise if data["noise_samples"] else decay_span
         ),
+        shape=_shape_of(run, data),
     )
+
+
+def _shape_of(run: RunReader, decay: DecayEntry) -> Shape | None:
+    """It reads nothing after the record, which a live run may not have stored yet."""
+    pulse, rate_hz, at_hz = decay["pulse"], run.sample_rate_hz, decay["transmit_frequency_hz"]
+    end, span_s = pulse["end_sample"], (-decay["pulse_length_s"] - LEAD_S, TAIL_S)
+    first = math.floor(end + span_s[0] * rate_hz)
+    stop = min(math.ceil(end + TAIL_S * rate_hz), decay["first_sample"] + decay["samples"])
+    (current_a,) = run.samples(first, stop, run.inputs("current"))  # by the gain that gave the moment
+    span_s = span_s[0], min(TAIL_S, (stop - end) / rate_hz)
+    return measure_shape(current_a, rate_hz, at_hz, span_s, [(end - first, pulse["phase_rad"], pulse["moment_as"])])
 
 
 class StoredDecays:

@@ -1,23 +1,28 @@
 """From processed decays and trains to what the inversion takes."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from collections.abc import Sequence as Many
 
 import numpy as np
 
 from dsp.inversion.layered.measurement import Measurement
+from dsp.pulse_shape import Shape
 from dsp.spins.sequence import Pulse, Sequence
 from spinwell.analyses.profile.stacks import GatedStacks
+from spinwell.analyses.trains import shape_of
 from spinwell.documents.trains import MeasuredTrain
 
 _SAME_LARMOR_HZ = 0.1  # trains that are nearer than this share their tables
 _TRUSTED_WITHIN_HZ = 0.3  # the least error of the frequency that one train shows, since its echo pulls it
+_RECOVERED_S = 20.0  # free water, with a T1 of 3 s, is then within 0.2 % of equilibrium
 
 
 def of_decays(stacks: GatedStacks, source: int) -> Measurement:
-    data = stacks.data
+    data, pulse = stacks.data, _pulse(stacks.shape, stacks.pulse_length_s)
+    rest_s = float(stacks.period_s) - pulse.seconds
     return Measurement(
-        Sequence.single(Pulse.rectangular(_rounded(stacks.pulse_length_s, 3))),
+        Sequence.single(pulse, rest_s if rest_s < _RECOVERED_S else None),
         stacks.moments_as,
         stacks.edges_s[:-1],
         stacks.edges_s[1:],
@@ -33,8 +38,7 @@ def of_decays(stacks: GatedStacks, source: int) -> Measurement:
 def of_trains(trains: Many[MeasuredTrain], source: int) -> list[Measurement]:
     """One for each sequence and offset."""
     alike: dict[tuple[Sequence, int], list[tuple[MeasuredTrain, float]]] = defaultdict(list)
-    for train, larmor_hz in zip(trains, trains_larmor_hz(trains), strict=True):
-        pulse = Pulse.rectangular(_rounded(train["pulse_length_s"], 3))
+    for train, pulse, larmor_hz in zip(trains, _pulses(trains), trains_larmor_hz(trains), strict=True):
         sequence = Sequence.train(pulse, _rounded(train["repetition_time_s"], 4), train["polarity"] == "alternating")
         offset_hz = larmor_hz - train["transmit_frequency_hz"]
         alike[sequence, round(offset_hz / _SAME_LARMOR_HZ)].append((train, offset_hz))
@@ -53,6 +57,23 @@ def trains_larmor_hz(trains: Many[MeasuredTrain]) -> list[float]:
         return list(stated_hz.tolist())
     apart_hz, sd_hz = np.array(heard).T
     return list((stated_hz + round(np.average(apart_hz, weights=1 / (sd_hz**2 + _TRUSTED_WITHIN_HZ**2)), 2)).tolist())
+
+
+def _pulse(shape: Shape | None, length_s: float) -> Pulse:
+    return shape.pulse(_rounded(length_s, 3)) if shape else Pulse.rectangular(_rounded(length_s, 3))
+
+
+def _pulses(trains: Many[MeasuredTrain]) -> Iterator[Pulse]:
+    """A train takes the first earlier shape that is as good as its own, so that a sequence's trains share a table."""
+    earlier: dict[float, list[Shape | None]] = defaultdict(list)
+    for train in trains:
+        length_s, shape = _rounded(train["pulse_length_s"], 3), shape_of(train)
+        earlier[length_s].append(shape := next((s for s in earlier[length_s] if _alike(s, shape, length_s)), shape))
+        yield _pulse(shape, length_s)
+
+
+def _alike(one: Shape | None, other: Shape | None, length_s: float) -> bool:
+    return one.is_like(other, length_s) if one else other is None
 
 
 def _of_sequence(sequence: Sequence, members: list[tuple[MeasuredTrain, float]], source: int) -> Measurement:

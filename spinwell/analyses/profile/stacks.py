@@ -1,7 +1,7 @@
 """What an inversion takes of a sounding: its gated stacks, in volts."""
 
 import io
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from dsp.arrays import Complex, Mask, Real
 from dsp.fid.pipeline import Sounding
 from dsp.inversion.data import GatedSounding, Timing
+from dsp.pulse_shape import Shape
 
 _SIGNAL_EQUALS_NOISE = 2**0.5  # Legchenko's S/N counts the noise in the signal
 
@@ -31,6 +32,9 @@ class GatedStacks:
     larmor_hz: float  # the transmit frequency, while no signal is detected
     transmit_frequency_hz: float
     pulse_length_s: float
+    shape_t_s: Real = field(default_factory=lambda: np.zeros(0))  # these two are empty for a rectangle
+    shape_area: Complex = field(default_factory=lambda: np.zeros(0, complex))
+    period_s: float = np.inf  # from pulse to pulse; infinite where it is not known
 
     @classmethod
     def of(cls, sounding: Sounding) -> Self | None:
@@ -53,7 +57,14 @@ class GatedStacks:
             larmor_hz=geometry.transmit_frequency_hz + (sounding.offset_hz or 0.0),
             transmit_frequency_hz=geometry.transmit_frequency_hz,
             pulse_length_s=geometry.pulse_length_s,
+            shape_t_s=sounding.shape.t_s if sounding.shape else np.zeros(0),
+            shape_area=sounding.shape.area if sounding.shape else np.zeros(0, complex),
+            period_s=sounding.period_s or np.inf,
         )
+
+    @property
+    def shape(self) -> Shape | None:
+        return Shape(self.shape_t_s, self.shape_area) if len(self.shape_t_s) else None
 
     @property
     def data(self) -> GatedSounding:
@@ -77,7 +88,7 @@ class GatedStacks:
     @classmethod
     def unpacked(cls, raw: bytes) -> Self:
         with np.load(io.BytesIO(raw), allow_pickle=False) as arrays:
-            return cls(**{field.name: arrays[field.name][()] for field in fields(cls)})
+            return cls(**{one.name: arrays[one.name][()] for one in fields(cls)})
 
 
 def transfer_rows(measured: list[Complex | None]) -> Complex:

@@ -45,6 +45,7 @@ class Header:
     preamp_gain: float = 500.0
     sample_rate_hz: float = 50_000.0
     coils: tuple[Coil, ...] = (Coil(DETECTION, {}), *[Coil(REFERENCE, {})] * 3)
+    repetition_s: float = 0.0  # from pulse to pulse, which every version wrote
 
     @property
     def circuit_gain(self) -> float:
@@ -77,7 +78,7 @@ def read_header(path: Path) -> Header:
         software,
     )
     if software < 2:
-        return Header(*common)
+        return Header(*common, repetition_s=values[5])
     return Header(
         *common,
         dead_time_s=1e-3 * _value(table, 12, "dead time in ms", 0, 500),
@@ -85,6 +86,7 @@ def read_header(path: Path) -> Header:
         preamp_gain=_value(table, 14, "preamplifier gain", 0, 1e6),
         sample_rate_hz=_value(table, 15, "sample rate in Hz", 5_000, 500_000),
         coils=_coils(table, values),
+        repetition_s=values[5],
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from dsp.arrays import Real
 from dsp.fid.records import Geometry, Record
+from dsp.pulse_shape import LEAD_S, TAIL_S, Shape, measure_shape
 from spinwell.documents.findings import Caution
 from spinwell.errors import InputError
 from spinwell.formats.gmr.data import CURRENT, FIRST_RECEIVER, Truncated, data_files, read_records
@@ -157,7 +158,8 @@ class RawSounding:
                         ),
                     )
                 phase_rad = float(np.angle(current_a)) - self._turn_rad
-                yield Record(moment, moment_as, *self._voltages(file, raw), current_phase_rad=phase_rad)
+                voltages, shape = self._voltages(file, raw), self._pulse_shape(raw, current_a)
+                yield Record(moment, moment_as, *voltages, phase_rad, shape=shape, period_s=self._header.repetition_s)
         if not first_as:
             raise InputError(
                 f"{self._path}: the current monitor shows no pulse of {self._header.frequency_hz:g} Hz in any record; "
@@ -197,6 +199,13 @@ class RawSounding:
         if np.ptp(monitor_v) == 0 or np.var(monitor_v - self._carrier @ fit_v) >= np.var(monitor_v) / 2:
             return None
         return self._amperes_per_v * complex(fit_v[0], fit_v[1])
+
+    def _pulse_shape(self, raw: Real, current_a: complex) -> Shape | None:
+        """Its area also holds the tail, which the stated moment leaves out."""
+        rate_hz, length_s = self._header.sample_rate_hz, self._header.pulse_length_s
+        pulse = ((_PULSE_START_S + length_s) * rate_hz, float(np.angle(current_a)), abs(current_a) * length_s)
+        monitor_a = self._amperes_per_v * raw[CURRENT].astype(float)
+        return measure_shape(monitor_a, rate_hz, self._header.frequency_hz, (-length_s - LEAD_S, TAIL_S), [pulse])
 
     def _voltages(self, file: Path, raw: Real) -> tuple[Real, Real | None]:
         """The decay at the loop, and the noise before the pulse where the receiver was open for it."""

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dsp.fid.records import Geometry, Record
+from dsp.pulse_shape import Shape
 from spinwell.documents.findings import Caution
 from spinwell.errors import InputError
 from spinwell.formats.npz import MAX_ROW_BYTES
@@ -17,7 +18,8 @@ from spinwell.store.places import hdf5_locking
 
 FORMAT, FORMAT_VERSION = "spinwell", 1
 RECORD_COLUMNS = ("moment", "moment_as", "current_phase_rad", "delay_s", "larmor_shift_hz")
-OPTIONAL_COLUMNS = ("time_s", "asked_moment_as", "pulse_heard")  # NaN where unknown; an early export lacks them
+# NaN where unknown; an early export lacks them.
+OPTIONAL_COLUMNS = ("time_s", "asked_moment_as", "pulse_heard", "period_s")
 _MAX_RECORDS = 1_000_000
 
 
@@ -57,6 +59,8 @@ def _read(path: Path, _options: Mapping[str, str]) -> DecayFile:
                 described |= {name: known[at] for name, known in optional.items() if not math.isnan(known[at])}
                 if "pulse_heard" in described:
                     described["pulse_heard"] = bool(described["pulse_heard"])
+                if "pulse_t_s" in group and at < len(group["pulse_t_s"]) and (t_s := group["pulse_t_s"][at]).any():
+                    described["shape"] = Shape(t_s, group["pulse_area"][at])
                 yield Record(samples_v=group["samples_v"][at], noise_v=noise_v, **described)
 
     return DecayFile(geometry, records, site, warnings, "hdf5", processing=processing, name=name)
