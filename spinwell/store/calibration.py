@@ -41,11 +41,11 @@ class Responses:
     """Each input's response. It is nominal with no calibration, outside its span, and for the current monitor."""
 
     def __init__(self, calibration: Calibration | None, channels: Sequence[Document]) -> None:
-        self._calibration, names = calibration, [channel["name"] for channel in channels]
+        self._calibration = calibration
         self._signal = next((index for index, channel in enumerate(channels) if channel["role"] == "signal"), 0)
         self._curves: dict[int, ResponseCurve] = {}
         if calibration:
-            tones_hz = calibration["frequency_hz"]
+            tones_hz, names = calibration["frequency_hz"], [channel["name"] for channel in channels]
             self._curves = {names.index(found["name"]): curve_of(tones_hz, found) for found in calibration["channels"]}
 
     def hold_at(self, frequency_hz: float) -> bool:

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import loadmat, savemat
 
+import spinwell
 from spinwell.errors import InputError
 from spinwell.formats.gmr.header import Header
 from spinwell.formats.opening import open_decays
@@ -41,6 +42,12 @@ def test_the_truth_comes_back(tmp_path, software, layout):
         assert moment["pulse_moment_as"] == pytest.approx(moment_as, rel=1e-5)
         assert moment["amplitude_nv"] == pytest.approx(400 * moment_as, abs=4)
         assert (moment["frequency_hz"], moment["phase_rad"]) == pytest.approx((2001.5, 0.6), abs=0.03)
+
+
+@pytest.mark.parametrize(("stated_s", "period_s"), [(5, 5.0), (0, np.inf)])
+def test_the_headers_repetition_time_reaches_the_inversion(tmp_path, stated_s, period_s):
+    stacks = spinwell.process(write_gmr(tmp_path, made_up((1.0,), 1), changes={6: stated_s})).gated
+    assert (stacks.period_s, stacks.shape) == (period_s, None)
 
 
 def test_the_first_software_has_a_short_header_and_a_disputed_gain(tmp_path):
