@@ -38,8 +38,9 @@ def profile_section(subject: Subject) -> Html:
 def _caption(profile: ProfileDocument) -> str:
     if profile["method"] == "upper_bound":
         return "An upper bound on the water. More than this would have shown above the noise."
-    aquifers = " Grey marks an aquifer; its conductivity has bars for 68 % and 95 %." * bool(profile["aquifers"])
-    return f"Water content and relaxation against depth. The bands are 68 % intervals.{aquifers}"
+    caption = "Water content and relaxation against depth. The bands are 68 % intervals."
+    bars = " Grey marks an aquifer. Bars give 68 % and 95 % for its conductivity, and 68 % for its top and bottom."
+    return caption + bars * bool(profile["aquifers"])
 
 
 def _fits(profile: ProfileDocument) -> Iterator[Html]:
@@ -51,7 +52,7 @@ def _fits(profile: ProfileDocument) -> Iterator[Html]:
         )
     yield note(
         f"The misfit χ² is {profile['chi2']:.2f}; 1 is a fit within the noise. Residuals are the data less the model, "
-        "in standard deviations, along the model's phase and across it. A good fit leaves them without pattern, and "
+        "in standard deviations (sd), along the model's phase and across it. A good fit leaves them without pattern, and "
         "few beyond 2. Noise raises the magnitude of weak data, but not their residuals."
     )
 

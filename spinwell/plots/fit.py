@@ -19,9 +19,11 @@ _TICKS = 4, 7  # the most, across and down
 
 def data_and_model(fits: Sequence[MeasurementFit]) -> Figure:
     """A row for each sequence. Every window and pulse moment has a cell of the same size; one without data is grey."""
-    figure, (unused,) = panels(1, 1, 2.3 * len(fits))
+    heights_in = [min(1.2 + 0.15 * len(fit["pulse_moment_as"]), 2.3) for fit in fits]
+    figure, (unused,) = panels(1, 1, sum(heights_in))
     unused.remove()
-    for row, fit in zip(figure.subfigures(len(fits), squeeze=False).ravel(), fits, strict=True):
+    rows = figure.subfigures(len(fits), squeeze=False, height_ratios=heights_in).ravel()
+    for row, fit in zip(rows, fits, strict=True):
         data, model, along, across = row.subplots(1, 4, sharey=True)
         data_nv, model_nv = np.array(fit["data_nv"], float), np.array(fit["model_nv"], float)
         volts = ScalarMappable(Normalize(0, max(np.nanmax(data_nv), model_nv.max())), "viridis")
@@ -29,15 +31,15 @@ def data_and_model(fits: Sequence[MeasurementFit]) -> Figure:
         for axes, title, values, colours in (
             (data, "Data (nV)", data_nv, volts),
             (model, "Model (nV)", model_nv, volts),
-            (along, "Residual in phase", np.array(fit["residual_sd"], float), errors),
-            (across, "In quadrature", np.array(fit["quadrature_residual_sd"], float), errors),
+            (along, "In-phase residual (sd)", np.array(fit["residual_sd"], float), errors),
+            (across, "In quadrature (sd)", np.array(fit["quadrature_residual_sd"], float), errors),
         ):
             axes.imshow(values, colours.cmap, colours.norm, aspect="auto", interpolation="nearest")
             axes.set(title=title, xlabel="Time (ms)", facecolor="#bbb")
             _label(axes, fit)
-        data.set_ylabel("Pulse moment (A s)")
+        data.set_ylabel("Moment (A s)")
         row.colorbar(volts, ax=model)
-        row.colorbar(errors, ax=across, label="Standard deviations", extend="both")
+        row.colorbar(errors, ax=across, extend="both")
         title = f"{fit['label']}: mean square residual {fit['chi2']:.2f}"
         row.suptitle(title, fontsize="medium", weight="bold", wrap=True, parse_math=False)
     return figure

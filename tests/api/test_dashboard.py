@@ -193,9 +193,12 @@ def test_an_advised_loop_goes_into_a_run_whose_site_the_gps_completes(page, rig)
     expect(page.locator("#site-sources")).to_contain_text("Model: inclination, declination")
     expect(page.locator("#site [name=inclination_deg]")).to_have_attribute("placeholder", re.compile("^6[78]"))
     page.fill("#site [name=inclination_deg]", "66")
+    page.fill("#site [name=conductivity_constant_m_per_s3]", "3e-3")
     press(page, "Save the site")
     expect(page.locator("#site-sources")).to_contain_text("Model: declination.")
-    site = rig.http.get(f"/runs/{run_id}/profile").json()["site"]
+    profile = rig.http.get(f"/runs/{run_id}/profile").json()
+    site, hydraulics = profile["site"], profile["hydraulics"]
+    assert (hydraulics["constant_m_per_s3"], hydraulics["constant_from"]) == (0.003, "typed")
     assert (site["inclination_deg"], site["sources"]["declination_deg"]) == (66, "model")
 
 
