@@ -20,7 +20,9 @@ CLEARANCE_HZ = 2.0
 _STRONG_TEETH = 1.5  # those up to this k pass over 80 % into a window
 _CANDIDATES = 201
 _WORTH_MOVING = 1.1  # in S/N: off resonance the excitation is harder to model
+_WORTH_LEAVING_SAFETY = 1.25  # a site's steady state changes with the offset otherwise than the typical one
 _CLEAR_BONUS = 1.25  # the mains may stray further than a short recording shows
+_ROOMY_BONUS = 1.4  # at twice the clearance, where the plan also outlasts the mains' usual wander
 _STILL_GOOD = 0.7
 _MOST_PERIODS = 20_000
 
@@ -122,11 +124,12 @@ def plan_train(larmor_hz: float, sequence: Sequence, noise: Noise, bounds: Bound
     cycles = check(larmor_hz, sequence, bounds)
     trials_hz = _trials(larmor_hz, sequence, bounds)
     _, _, merit, merit_of_mean = _figures(trials_hz, larmor_hz, sequence, noise, cycles)
-    clear = _distance(trials_hz, sequence, noise, _STRONG_TEETH) >= CLEARANCE_HZ
+    clearances = _distance(trials_hz, sequence, noise, _STRONG_TEETH) / CLEARANCE_HZ
+    clear = clearances >= 1
     resonant = int(np.argmin(np.abs(trials_hz - larmor_hz)))
     if noise.measured:
-        favour = merit * np.where(clear, _CLEAR_BONUS, 1.0)
-        favour[resonant] *= _WORTH_MOVING
+        favour = merit * np.interp(clearances, [1, 2], [_CLEAR_BONUS, _ROOMY_BONUS], left=1.0)
+        favour[resonant] *= _WORTH_LEAVING_SAFETY if clear[resonant] else _WORTH_MOVING
         best = int(np.argmax(favour))
     elif clear.any():
         best = resonant if clear[resonant] else int(np.argmax(merit * clear))

@@ -129,6 +129,13 @@ def test_the_gain_counts_what_the_offset_costs_the_steady_state():
     assert off / on < found.efficiency - 0.02
 
 
+@pytest.mark.parametrize(("pulse_s", "moves"), [(0.01, False), (0.004, True)])
+def test_in_white_noise_an_alternating_train_moves_only_for_a_much_stronger_steady_state(pulse_s, moves):
+    noise = measure_noise(np.random.default_rng(0).normal(0, 1e-7, (3, 20_000)), 1e4, 2125)
+    found = plan_train(2125, Sequence(200, pulse_s, True), noise, Bounds())
+    assert (found.offset_hz != 0, "steady state would be weaker" in found.reason) == (moves, moves)
+
+
 def test_a_real_recording_moves_the_plan_off_its_harmonic(shared):
     found = plan(2148.7, 200, 0.01, "regular", "--noise", shared / "data/noise/arrabal_background.wav")
     assert found["mains_hz"] == pytest.approx(49.97, abs=0.03)
