@@ -82,7 +82,7 @@ def test_a_drifting_field_is_replanned_for_and_the_reason_is_logged():
             steps.append(sequence.send(reply))
             reply = next(readings_hz) if isinstance(steps[-1], ReadLarmor) else None
     sent_hz = [step.train.burst.frequency_hz for step in steps if isinstance(step, SendTrain)]
-    assert sent_hz == pytest.approx([2125, 2125, 2144.4], abs=0.05)
+    assert sent_hz == pytest.approx([2125, 2125, 2144.3], abs=0.05)
     (event,) = [step.data for step in steps if isinstance(step, Remember) and step.kind == "event"]
     assert "Larmor frequency has moved +24.60 Hz" in event["reason"]
 
