@@ -13,6 +13,7 @@ import numpy as np
 
 from dsp.arrays import Complex, Real
 from dsp.earth.kernel import Layout
+from dsp.inversion.layered import errors
 from dsp.inversion.layered.forward import CELLS, Forward
 from dsp.inversion.layered.measurement import Measurement
 from dsp.inversion.layered.prior import Material
@@ -22,7 +23,6 @@ _LINEAR_WITHIN_HZ, _LONGEST_STEP_HZ = 0.08, 0.6
 _MOST_ROUNDS, _MOST_TABULATIONS = 8, 4
 _SETTLED_RAD = 0.01
 _MOST_GAIN_SD = 0.15
-_GAIN_CORRELATION = 1.0  # pulse moments this far apart in their logarithm share 1/e of their error
 _ROUGH_CELLS = 4  # to a layer of the rough model
 _ROUGH_T2STARS_S = (0.03, 0.06, 0.11, 0.19, 0.32, 0.6)
 _ROUGH_RATIOS = ((1.0, 1.5), (2.0, 1.5), (4.0, 1.5), (1.0, 2.5))  # T2 / T2* and T1 / T2; single pulses need the first
@@ -61,6 +61,7 @@ class Fitting:
         windows = np.concatenate([np.full(len(one.moments_as), len(one.start_s)) for one in measurements])
         self._moments = np.repeat(np.arange(len(windows)), windows)
         self._source_of_moment = np.repeat(sources, [len(one.moments_as) for one in measurements])
+        self._by_moment, self._by_moment_and_time = errors.by_moment(measurements), errors.by_moment_and_time(measurements)
         self._tabulated_hz = np.zeros(sources.max() + 1)
         self._tabulations = 0
         self._tabulate(self._tabulated_hz)
@@ -78,7 +79,7 @@ class Fitting:
 
         if start is None:
             uniform = np.tile(self._rough_shapes().mean(axis=0), (CELLS, 1))
-            anchor = Anchor(0 * self._tabulated_hz, self._tabulated_hz, uniform, self._floor)
+            anchor = Anchor(0 * self._tabulated_hz, self._tabulated_hz, uniform)
             anchor = replace(anchor, phases_rad=self._best_phases_rad(anchor))
         else:
             anchor = replace(start, phases_rad=start.phases_rad[self._source_of_moment])
@@ -116,7 +117,7 @@ class Fitting:
         np.add.at(turns, self._source_of_moment, power * np.exp(1j * anchor.phases_rad))
         apart_rad = np.angle(np.exp(1j * anchor.phases_rad) * turns.conj()[self._source_of_moment])
         variance = (power @ apart_rad**2 - len(power)) / power.sum()  # noise alone gives each 1 / power
-        return replace(anchor, gain_sd=max(anchor.gain_sd, float(min(np.sqrt(max(variance, 0.0)), _MOST_GAIN_SD))))
+        return replace(anchor, gain_sd=float(min(np.sqrt(max(variance, 0.0)), _MOST_GAIN_SD)))
 
     def refined(self, anchor: Anchor) -> Anchor:
         """The phases and the Larmor frequencies that suit its ground."""
@@ -206,11 +207,8 @@ class Fitting:
 
     def _gains(self, anchor: Anchor) -> Real:
         """Independent ways in which the kernel's magnitudes may be out, shaped (ways, data)."""
-        if not anchor.gain_sd:
-            return np.zeros((0, len(self.weights)))
-        ln_moments = np.log(np.concatenate([one.moments_as for one in self._measurements]))
-        shared = np.exp(-np.abs(ln_moments - ln_moments[:, None]) / _GAIN_CORRELATION)
-        return np.asarray(anchor.gain_sd * np.linalg.cholesky(shared + 1e-6 * np.eye(len(shared))).T[:, self._moments])
+        beyond_floor = [anchor.gain_sd * self._by_moment] if anchor.gain_sd else []
+        return np.vstack([self._floor * self._by_moment_and_time, *beyond_floor])
 
     def _without_nuisances(self, anchor: Anchor) -> Callable[[Real], Real]:
         """Whitens by (I + N^T N)^-1/2, for the nuisances N."""
