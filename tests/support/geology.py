@@ -33,6 +33,14 @@ class SeededSite:
         """Of the first sand, gravel or sandstone: the middle of its transition."""
         return next(layer.top_m for layer, rock in zip(self.ground.layers, self.rocks, strict=True) if rock in AQUIFERS)
 
+    def aquifer_t2_s(self, above_m):
+        """The mean of ln T2 over the water of the first aquifer, with any that adjoin it, down to this depth."""
+        first = next(at for at, rock in enumerate(self.rocks) if rock in AQUIFERS)
+        count = next((at for at, rock in enumerate(self.rocks[first:]) if rock not in AQUIFERS), len(self.rocks))
+        layers = self.ground.layers[first:][:count]
+        held_m = [layer.water * max(min(layer.bottom_m, above_m) - layer.top_m, 1e-9) for layer in layers]
+        return np.exp(np.average(np.log([layer.t2_s for layer in layers]), weights=held_m))
+
     def water_at(self, depth_m):
         return self._held(depth_m).sum(axis=0)
 
