@@ -60,9 +60,15 @@ def main():
     found = {}
     for seed in range(asked.first, asked.first + asked.sites):
         found[seed], profile = judged(seed)
-        misses = {name: [round((r[1] - r[0]) / (r[4] - r[3]) * 2, 1) for r in rows] for name, rows in found[seed].items()}
+        misses = {
+            name: [round((r[1] - r[0]) / (r[4] - r[3]) * 2, 1) for r in rows] for name, rows in found[seed].items()
+        }
         print(seed, "trains" if has_trains(seed) else "pulses", f"chi2 {profile['chi2']:.2f}", misses, flush=True)
-    for kind, seeds in (("all", found), ("pulses", [s for s in found if not has_trains(s)]), ("trains", filter(has_trains, found))):
+    for kind, seeds in (
+        ("all", found),
+        ("pulses", [s for s in found if not has_trains(s)]),
+        ("trains", filter(has_trains, found)),
+    ):
         seeds = list(seeds)
         for name in ("column", "top", "t2"):
             rows = [row for seed in seeds for row in found[seed][name]]

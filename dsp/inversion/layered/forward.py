@@ -13,7 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp.arrays import Complex, Real
+from dsp.arrays import Complex, DataError, Real
 from dsp.earth.kernel import Layout
 from dsp.inversion.layered.measurement import Measurement
 from dsp.inversion.layered.prior import Depths, Material
@@ -23,6 +23,7 @@ from dsp.spins.sequence import Sequence as PulseSequence
 CELLS = 56
 _MOST_SHAPES, _SHAPE_TOLERANCE = 48, 3e-4  # the latter is of the largest singular value
 _NUDGE_HZ = 0.02
+_TABLE_STEP_HZ = 0.1
 _SAME_OFFSET_HZ = 0.25  # for single pulses, whose windows follow the water's frequency by themselves
 # Gauss-Hermite points of a normal distribution, for the spread of T2 within a layer.
 _SPREAD_POINTS, _SPREAD_SHARES = math.sqrt(3) * np.array([-1.0, 0.0, 1.0]), np.array([1, 4, 1]) / 6
@@ -54,20 +55,25 @@ class Forward:
     shapes: Shapes
     kernel_v: Complex  # (cells, shapes, data), per unit water fraction
     slope_v_per_hz: Complex  # of that, against the Larmor frequency
+    shifts_hz: Real  # for each datum, the shift at which the kernel holds
 
     @classmethod
     def of(cls, layout: Layout, measurements: Sequence[Measurement], shifts_hz: Sequence[float]) -> "Forward":
-        """Each measurement's Larmor frequency is its first guess plus its shift."""
+        """Each measurement's Larmor frequency is about its first guess plus its shift."""
         depths = Depths(layout.transmitter.size_m)
         edges_m = depths.depth_m(np.linspace(0, math.asinh(layout.heard_m / depths.scale_m), CELLS + 1))
         edges_m[-1] = layout.heard_m
-        shapes, tables = _reduced(tuple(map(_request, measurements, shifts_hz)))
+        requests, exact_hz = zip(*map(_request, measurements, shifts_hz), strict=True)
+        shapes, tables = _reduced(requests)
         kernels = []
         for measurement, both in zip(measurements, tables, strict=True):
             by_tip = layout.by_tip(measurement.moments_as, edges_m, measurement.transfer).astype(np.complex64)
             volts = np.tensordot(by_tip, both, (1, 2))  # (moments, cells, value and slope, shapes, windows)
             kernels.append(volts.transpose(2, 1, 3, 0, 4).reshape(2, CELLS, shapes.at_nodes.shape[1], -1))
-        return cls(edges_m, shapes, *np.concatenate(kernels, axis=3))
+        kernel_v, slope_v_per_hz = np.concatenate(kernels, axis=3)
+        return cls(
+            edges_m, shapes, kernel_v, slope_v_per_hz, np.repeat(exact_hz, [one.value_v.size for one in measurements])
+        )
 
 
 def below(edges_m: Real, top_m: Real, transition_m: Real) -> Real:
@@ -87,17 +93,19 @@ class _Request:
     end_s: tuple[float, ...]
 
 
-def _request(measurement: Measurement, shift_hz: float) -> _Request:
-    """Rounded where that does no harm, so that a live run meets the same request again."""
-    frame_hz = 0.0
-    offset_hz = measurement.offset_hz
+def _request(measurement: Measurement, shift_hz: float) -> tuple[_Request, float]:
+    """Rounded, so that a live run meets the same request again; and the shift that this comes to."""
+    guess_hz, frame_hz = measurement.offset_hz, 0.0
+    if abs(guess_hz) > table.FARTHEST_HZ - 1:
+        raise DataError(f"the water is {abs(guess_hz):.0f} Hz from the transmitter, too far to invert; retune to it")
     if measurement.is_demodulated:
-        frame_hz = offset_hz = _SAME_OFFSET_HZ * round(offset_hz / _SAME_OFFSET_HZ)
+        guess_hz = frame_hz = _SAME_OFFSET_HZ * round(guess_hz / _SAME_OFFSET_HZ)
+    offset_hz = frame_hz + _TABLE_STEP_HZ * round((guess_hz + shift_hz - frame_hz) / _TABLE_STEP_HZ)
     windows_s = (tuple(np.round(times_s, 6).tolist()) for times_s in (measurement.start_s, measurement.end_s))
-    return _Request(measurement.sequence, offset_hz + shift_hz, frame_hz, *windows_s)
+    return _Request(measurement.sequence, offset_hz, frame_hz, *windows_s), offset_hz - guess_hz
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _reduced(requests: tuple[_Request, ...]) -> tuple[Shapes, list[Complex]]:
     """The shapes, and for each request (value and slope, shapes, tip columns, windows)."""
     tables = []

@@ -19,7 +19,7 @@ from dsp.inversion.layered.measurement import Measurement
 from dsp.inversion.layered.prior import Material
 
 _PHASE_SD_RAD, _LARMOR_SD_HZ = 3.0, 1.0
-_LINEAR_WITHIN_HZ, _LONGEST_STEP_HZ = 0.08, 0.6
+_LINEAR_WITHIN_HZ, _LONGEST_STEP_HZ = 0.1, 0.6
 _MOST_ROUNDS, _MOST_TABULATIONS = 8, 4
 _SETTLED_RAD = 0.01
 _MOST_GAIN_SD = 0.15
@@ -61,14 +61,17 @@ class Fitting:
         windows = np.concatenate([np.full(len(one.moments_as), len(one.start_s)) for one in measurements])
         self._moments = np.repeat(np.arange(len(windows)), windows)
         self._source_of_moment = np.repeat(sources, [len(one.moments_as) for one in measurements])
-        self._by_moment, self._by_moment_and_time = errors.by_moment(measurements), errors.by_moment_and_time(measurements)
-        self._tabulated_hz = np.zeros(sources.max() + 1)
+        self._by_moment, self._by_moment_and_time = (
+            errors.by_moment(measurements),
+            errors.by_moment_and_time(measurements),
+        )
+        self._no_shifts_hz = np.zeros(sources.max() + 1)
         self._tabulations = 0
-        self._tabulate(self._tabulated_hz)
+        self._tabulate(self._no_shifts_hz)
 
     def groups(self, anchor: Anchor) -> np.ndarray:
         """For each datum, which of the anchor's phases it has."""
-        return self._sources if len(anchor.phases_rad) == len(self._tabulated_hz) else self._moments
+        return self._sources if len(anchor.phases_rad) == len(anchor.shifts_hz) else self._moments
 
     def rough_anchor(self, start: Anchor | None = None) -> tuple[Anchor, float]:
         """With its misfit: of thick layers, each any mixture of a few kinds of water, by non-negative least squares.
@@ -79,12 +82,12 @@ class Fitting:
 
         if start is None:
             uniform = np.tile(self._rough_shapes().mean(axis=0), (CELLS, 1))
-            anchor = Anchor(0 * self._tabulated_hz, self._tabulated_hz, uniform)
+            anchor = Anchor(self._no_shifts_hz, self._no_shifts_hz, uniform)
             anchor = replace(anchor, phases_rad=self._best_phases_rad(anchor))
         else:
             anchor = replace(start, phases_rad=start.phases_rad[self._source_of_moment])
         for turn in range(_MOST_ROUNDS):
-            if np.abs(anchor.shifts_hz - self._tabulated_hz).max() > _LINEAR_WITHIN_HZ:
+            if np.abs(self._beyond_hz(anchor)).max() > _LINEAR_WITHIN_HZ:
                 anchor = self._retabulated(anchor)
             shapes, kernel = self._rough_shapes(), self._kernel(anchor)
             thick = kernel.reshape(-1, _ROUGH_CELLS, *kernel.shape[1:]).sum(axis=1)
@@ -113,7 +116,7 @@ class Fitting:
     def with_doubted_gain(self, anchor: Anchor) -> Anchor:
         """A kernel that misses the phases by some part of a radian may miss the magnitudes by the same share."""
         power = np.bincount(self._moments, np.abs(self._predicted(anchor)) ** 2)
-        turns = np.zeros(len(self._tabulated_hz), complex)
+        turns = np.zeros(len(anchor.shifts_hz), complex)
         np.add.at(turns, self._source_of_moment, power * np.exp(1j * anchor.phases_rad))
         apart_rad = np.angle(np.exp(1j * anchor.phases_rad) * turns.conj()[self._source_of_moment])
         variance = (power @ apart_rad**2 - len(power)) / power.sum()  # noise alone gives each 1 / power
@@ -153,14 +156,14 @@ class Fitting:
 
     def _tabulate(self, shifts_hz: Real) -> None:
         self.forward = Forward.of(self._layout, self._measurements, shifts_hz[self._source_of].tolist())
-        self._tabulated_hz, self._tabulations = shifts_hz, self._tabulations + 1
+        self._tabulations += 1
 
     def _retabulated(self, anchor: Anchor) -> Anchor:
         """New tables have new shapes, in which the anchor's ground must be written."""
         if self._tabulations >= _MOST_TABULATIONS:
             return anchor
         at_nodes = anchor.ground @ self.forward.shapes.at_nodes.T
-        self._tabulate(np.round(anchor.shifts_hz, 2))
+        self._tabulate(anchor.shifts_hz)
         return replace(anchor, ground=at_nodes @ self.forward.shapes.at_nodes)
 
     def _rough_shapes(self) -> Real:
@@ -169,8 +172,12 @@ class Fitting:
         t2star_s, t2_s, t1_s = np.array([(t, min(t * a, 1.4), min(t * a, 1.4) * b) for t, (a, b) in waters]).T
         return self.forward.shapes.of(Material(t2star_s, t2_s, t1_s, np.where(t2_s > 3 * t2star_s, 0.5, 0), 0 * t2_s))
 
+    def _beyond_hz(self, anchor: Anchor) -> Real:
+        """For each datum, how far the Larmor frequency lies from that of its table."""
+        return np.asarray(anchor.shifts_hz[self._sources] - self.forward.shifts_hz)
+
     def _kernel_v(self, anchor: Anchor) -> Complex:
-        beyond_hz = (anchor.shifts_hz - self._tabulated_hz)[self._sources].astype(np.float32)
+        beyond_hz = self._beyond_hz(anchor).astype(np.float32)
         return np.asarray(self.forward.kernel_v + beyond_hz * self.forward.slope_v_per_hz)
 
     def _kernel(self, anchor: Anchor) -> Complex:
@@ -183,9 +190,7 @@ class Fitting:
 
     def _predicted(self, anchor: Anchor) -> Complex:
         volts = np.tensordot(anchor.ground.astype(np.complex64), self.forward.kernel_v, 2)
-        return np.asarray(
-            self.weights * volts + (anchor.shifts_hz - self._tabulated_hz)[self._sources] * self._slope(anchor)
-        )
+        return np.asarray(self.weights * volts + self._beyond_hz(anchor) * self._slope(anchor))
 
     def _turned(self, anchor: Anchor) -> Complex:
         return np.asarray(self._values * np.exp(-1j * anchor.phases_rad[self.groups(anchor)]))

@@ -17,11 +17,11 @@ from dsp.spins.table import GAUSSIAN_SHARE, LN_T1_OVER_T2, LN_T2, LN_T2_OVER_T2S
 MOST_LAYERS = 8
 USUAL_BOUNDARIES = 3.0  # the mean of a Poisson distribution
 MATERIAL_TRAITS, TRAITS = 5, 6  # the last is the width of the layer's top
-SHORTEST_T2STAR_S = 0.02  # faster water is gone before a record begins, and so is not counted
+SHORTEST_T2STAR_S = 0.015  # faster water is gone before a record begins, and so is not counted
 # Each is a centre and a standard deviation.
-_LN_T2STAR = (math.log(0.15), 0.75)
-_LN_T2_OVER_T2STAR = (0.5, 0.9)
-_SHORTENED_SHARE = 0.5  # of how far ln T2* lies under its centre, which is put down to the field and not to T2
+_LN_T2STAR = (math.log(0.12), 0.85)
+_LN_T2_OVER_T2STAR = (0.55, 0.9)
+_SHORTENED_SHARE = 0.4  # of how far ln T2* lies under its centre, which is put down to the field and not to T2
 _LN_T1_OVER_T2 = (0.45, 0.35)
 _GAUSSIAN_SHARE = (0.0, 1.0)
 # The standard deviation of ln T2 within a layer: that of the whole site, and a layer's own departure from it.
