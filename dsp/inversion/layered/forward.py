@@ -16,7 +16,7 @@ import numpy as np
 from dsp.arrays import Complex, DataError, Real
 from dsp.earth.kernel import Layout
 from dsp.inversion.layered.measurement import Measurement
-from dsp.inversion.layered.prior import Depths, Material
+from dsp.inversion.layered.prior import Material
 from dsp.spins import table
 from dsp.spins.sequence import Sequence as PulseSequence
 
@@ -60,9 +60,6 @@ class Forward:
     @classmethod
     def of(cls, layout: Layout, measurements: Sequence[Measurement], shifts_hz: Sequence[float]) -> "Forward":
         """Each measurement's Larmor frequency is about its first guess plus its shift."""
-        depths = Depths(layout.transmitter.size_m)
-        edges_m = depths.depth_m(np.linspace(0, math.asinh(layout.heard_m / depths.scale_m), CELLS + 1))
-        edges_m[-1] = layout.heard_m
         requests, exact_hz = zip(*map(_request, measurements, shifts_hz), strict=True)
         shapes, tables = _reduced(requests)
         kernels = []

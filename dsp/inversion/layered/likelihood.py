@@ -104,7 +104,8 @@ class Fitting:
             moved = np.r_[anchor.phases_rad - before.phases_rad, anchor.shifts_hz - before.shifts_hz]
             if turn and np.abs(moved).max() < _SETTLED_RAD:
                 break
-        return anchor, float(np.sum(np.abs(self._turned(anchor) - self._predicted(anchor)) ** 2))
+        residual = self._without_nuisances(anchor)(_real(self._turned(anchor) - self._predicted(anchor)))
+        return anchor, float(residual @ residual)
 
     def gained_by_free_phases(self, anchor: Anchor) -> tuple[int, float, int]:
         """The count of real data, how far a phase for each pulse moment lowers the misfit, and the phases added."""
@@ -217,8 +218,10 @@ class Fitting:
 
     def _without_nuisances(self, anchor: Anchor) -> Callable[[Real], Real]:
         """Whitens by (I + N^T N)^-1/2, for the nuisances N."""
-        _, sizes, directions = np.linalg.svd(self._nuisances(anchor), full_matrices=False)
-        taken = (1 - 1 / np.hypot(1, sizes))[:, None] * directions
+        nuisances = self._nuisances(anchor)
+        powers, mixtures = np.linalg.eigh(nuisances @ nuisances.T)
+        directions, stretch = mixtures.T @ nuisances, np.sqrt(1 + np.maximum(powers, 0.0))
+        taken = directions / (stretch * (1 + stretch))[:, None]
         return lambda values: values - (values @ directions.T.astype(values.dtype)) @ taken.astype(values.dtype)
 
 

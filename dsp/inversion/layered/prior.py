@@ -95,8 +95,9 @@ def material(traits: Real, site_trait: Real) -> Material:
 
 def water_log_density(water: Real) -> Real:
     held = np.minimum(np.maximum(water, 0.0), 1.0)
-    density = sum(share / mean * np.exp(-held / mean) for share, mean in (_DRY, _POOR))
-    density = density + sum(share / most * (held <= most) for share, most in (_AQUIFER, _OPEN))
+    density = np.zeros_like(held)
+    for (share, mean), (other_share, most) in ((_DRY, _AQUIFER), (_POOR, _OPEN)):
+        density += share / mean * np.exp(-held / mean) + other_share / most * (held <= most)
     return np.asarray(np.where(held == water, np.log(density), -np.inf))
 
 
