@@ -29,10 +29,10 @@ def render(subject: Subject) -> bytes:
     kind = importlib.import_module(own) if importlib.util.find_spec(own) else None
     title = kind.TITLE if kind else subject.result.title if subject.result else document["kind"]
     with house_style():
-        measured = bool(document.get("quality"))
+        measured = bool(document.get("quality")) and bool(kind or not subject.result or subject.result.table()[1])
         body = [
             _heading(subject, title),
-            _verdict(subject, kind.headlines(subject) if kind and measured else []),
+            _verdict(subject, measured, kind.headlines(subject) if kind and measured else []),
             *((kind.sections if kind else _plain_sections)(subject) if measured else ()),
             *(larmor_search.sections(subject) if "larmor_search" in document else ()),
             *conditions.sections(subject),
@@ -60,11 +60,12 @@ def _heading(subject: Subject, title: str) -> Html:
     )
 
 
-def _verdict(subject: Subject, headlines: list[tuple[str, str]]) -> Html:
+def _verdict(subject: Subject, measured: bool, headlines: list[tuple[str, str]]) -> Html:
     quality = subject.document.get("quality")
+    verdict = ["Nothing was measured."] * (not measured) + ([quality["verdict"]] if quality else [])
     return tag(
         "section",
-        tag("p", quality["verdict"] if quality else "Nothing was measured.", id="verdict"),
+        tag("p", " ".join(verdict), id="verdict"),
         tag("p", subject.profile["summary"]) if subject.profile else "",
         tag("div", *(tag("p", tag("b", value), tag("span", label)) for label, value in headlines), class_="headlines"),
         bullets(map(_finding, subject.findings), class_="cautions", id="findings"),

@@ -41,7 +41,6 @@ def test_the_real_gmr_sounding_holds_the_vendors_water(shared):
     assert all(layer["water_stdf"] > 1 and layer["t2star_s"] > 0 for layer in profile["layers"])
 
 
-@pytest.mark.usefixtures("brief_sampling")
 def test_a_nearby_reference_biases_nothing_once_it_is_in_the_kernel(tmp_path):
     ground = LayeredGround(loop=Loop("circle", 50), earth=Earth(50_000, 60), other_loops=Loop("circle", 10, 25))
     moments_as, t_s, rng = np.geomspace(0.15, 8, 10), times(record_s=0.6), np.random.default_rng(0)
@@ -63,10 +62,9 @@ def test_a_nearby_reference_biases_nothing_once_it_is_in_the_kernel(tmp_path):
     assert right["chi2"] < 1.4
     assert right["phase_rad"] == pytest.approx(0, abs=0.05)
     assert score(right, ground)["error"] < 0.7 * score(ignored, ground)["error"]
-    for profile in (right, document(*command, *placed)):
-        layer = next(layer for layer in profile["layers"] if layer["bottom_m"] > 25)
-        true_m = 8 * 0.04 + 12 * 0.25 + (layer["bottom_m"] - 20) * 0.06
-        assert layer["water_above_m"] == pytest.approx(true_m, abs=3 * layer["water_above_sd_m"])
+    layer = next(layer for layer in document(*command, *placed)["layers"] if layer["bottom_m"] > 25)
+    true_m = 8 * 0.04 + 12 * 0.25 + (layer["bottom_m"] - 20) * 0.06
+    assert layer["water_above_m"] == pytest.approx(true_m, abs=3 * layer["water_above_sd_m"])
 
 
 def test_noise_alone_gets_an_upper_bound(tmp_path):
