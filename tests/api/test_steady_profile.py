@@ -41,6 +41,7 @@ def test_the_demos_profile_forms_and_ends_as_that_of_invert(page, tmp_path, monk
 
     with demo.bench(0, 20) as bench, daemon_on(bench, tmp_path) as (daemon, http):
         page.route_web_socket("**/live", relay)
+        page.set_viewport_size({"width": 400, "height": 300})  # cards out of sight are drawn less often
         page.goto(daemon.url)
         expect(page.locator("#state")).to_have_text("idle")
         http.post("/runs", json=demo.request | {"settings": demo.request["settings"] | SHORTER}).raise_for_status()
