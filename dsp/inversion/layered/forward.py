@@ -16,7 +16,7 @@ import numpy as np
 from dsp.arrays import Complex, DataError, Real
 from dsp.earth.kernel import Layout
 from dsp.inversion.layered.measurement import Measurement
-from dsp.inversion.layered.prior import Material
+from dsp.inversion.layered.prior import Depths, Material
 from dsp.spins import table
 from dsp.spins.sequence import Sequence as PulseSequence
 
@@ -64,13 +64,12 @@ class Forward:
         shapes, tables = _reduced(requests)
         kernels = []
         for measurement, both in zip(measurements, tables, strict=True):
-            by_tip = layout.by_tip(measurement.moments_as, edges_m, measurement.transfer).astype(np.complex64)
+            by_tip = _by_tip(layout, *_hashable(measurement))
             volts = np.tensordot(by_tip, both, (1, 2))  # (moments, cells, value and slope, shapes, windows)
             kernels.append(volts.transpose(2, 1, 3, 0, 4).reshape(2, CELLS, shapes.at_nodes.shape[1], -1))
         kernel_v, slope_v_per_hz = np.concatenate(kernels, axis=3)
-        return cls(
-            edges_m, shapes, kernel_v, slope_v_per_hz, np.repeat(exact_hz, [one.value_v.size for one in measurements])
-        )
+        exact = np.repeat(exact_hz, [one.value_v.size for one in measurements])
+        return cls(_edges_m(layout), shapes, kernel_v, slope_v_per_hz, exact)
 
 
 def below(edges_m: Real, top_m: Real, transition_m: Real) -> Real:
@@ -79,6 +78,23 @@ def below(edges_m: Real, top_m: Real, transition_m: Real) -> Real:
     within_m = np.minimum(np.maximum(edges_m - top_m + half_m, 0), 2 * half_m)
     total_m = within_m**2 / (4 * half_m) + np.maximum(edges_m - top_m - half_m, 0)
     return np.asarray((total_m[..., 1:] - total_m[..., :-1]) / (edges_m[1:] - edges_m[:-1]))
+
+
+def _edges_m(layout: Layout) -> Real:
+    depths = Depths(layout.transmitter.size_m)
+    places = np.linspace(0, math.asinh(layout.heard_m / depths.scale_m), CELLS + 1)
+    return np.append(depths.depth_m(places[:-1]), layout.heard_m)
+
+
+def _hashable(measurement: Measurement) -> tuple[tuple[float, ...], tuple[tuple[complex, ...], ...]]:
+    transfer = () if measurement.transfer is None else tuple(map(tuple, measurement.transfer.tolist()))
+    return tuple(measurement.moments_as.tolist()), transfer
+
+
+@lru_cache(maxsize=16)  # a live run changes one measurement at a time
+def _by_tip(layout: Layout, moments_as: tuple[float, ...], transfer: tuple[tuple[complex, ...], ...]) -> Complex:
+    by_tip = layout.by_tip(np.array(moments_as), _edges_m(layout), np.array(transfer) if transfer else None)
+    return by_tip.astype(np.complex64)
 
 
 @dataclass(frozen=True)

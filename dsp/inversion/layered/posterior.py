@@ -35,7 +35,7 @@ class Effort:
     sweeps_per_draw: int
 
 
-QUICK = Effort(1, 32, 40, 1, 20, 24, 2)
+QUICK = Effort(1, 24, 36, 1, 20, 16, 2)
 THOROUGH = Effort(4, 16, 90, 2, 120, 200, 5)
 
 
