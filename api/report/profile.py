@@ -52,8 +52,8 @@ def _fits(profile: ProfileDocument) -> Iterator[Html]:
         )
     yield note(
         f"The misfit χ² is {profile['chi2']:.2f}; 1 is a fit within the noise. Residuals are the data less the model, "
-        "in standard deviations (sd), along the model's phase and across it. A good fit leaves them without pattern, and "
-        "few beyond 2. Noise raises the magnitude of weak data, but not their residuals."
+        "in standard deviations (sd), along the model's phase and across it. A good fit leaves them without pattern, "
+        "and few beyond 2. Noise raises the magnitude of weak data, but not their residuals."
     )
 
 
