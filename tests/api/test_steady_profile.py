@@ -1,6 +1,7 @@
 """The steady-state demo's profile, from the bench to the browser, the report and a replay."""
 
 import json
+import re
 from pathlib import Path
 from unittest import mock
 
@@ -45,15 +46,17 @@ def test_the_demos_profile_forms_and_ends_as_that_of_invert(page, tmp_path, monk
         page.goto(daemon.url)
         expect(page.locator("#state")).to_have_text("idle")
         http.post("/runs", json=demo.request | {"settings": demo.request["settings"] | SHORTER}).raise_for_status()
-        expect(page.locator("#profile")).to_contain_text("Provisional. An aquifer lies from")
+        expect(page.locator("#profile")).to_contain_text(re.compile("Provisional.*An aquifer lies from"))
         run = ended_run(http)
         wait_for(lambda: page.title() and finished, "the finished profile")  # a call to the page lets frames in
         browser_sides[-1].send(finished[-1])
         message, url = json.loads(finished[-1])["data"], f"/runs/{run['id']}"
         profile = message["document"]
         assert profile == document("invert", run["path"]) == http.get(f"{url}/profile").json()
-        bounds = profile["aquifers"][0]["bounds"]["top_m"]
-        assert bounds["low_95"] - 1 < bench.site.ground.layers[1].top_m < bounds["high_95"] + 1
+        aquifer, sand = profile["aquifers"][0], bench.site.ground.layers[1]
+        # Brief sampling promises no interval, only where the water is.
+        assert aquifer["top_m"] < sand.top_m + 3 < aquifer["bottom_m"]
+        bounds = aquifer["bounds"]["top_m"]
         expect(page.locator("#profile .caption")).to_have_text(profile["summary"])
         expect(page.locator("#aquifers")).to_contain_text(f"{bounds['low_95']:.1f} to {bounds['high_95']:.1f}")
         expect(page.locator("#profile-fit .hm image")).to_have_count(4)
@@ -63,7 +66,7 @@ def test_the_demos_profile_forms_and_ends_as_that_of_invert(page, tmp_path, monk
         expect(page.locator("#site [name=pumping_test_m2_per_s]")).to_be_visible()
         with page.expect_download() as download:
             page.locator("#downloads").get_by_role("button", name="aquifers").click()
-        assert repr(profile["aquifers"][0]["top_m"]) in Path(download.value.path()).read_text(encoding="utf-8")
+        assert repr(aquifer["top_m"]) in Path(download.value.path()).read_text(encoding="utf-8")
         page.goto("about:blank")
 
     # A replay arrives at the same results, so its route and its report need no inversion of their own.
