@@ -33,9 +33,10 @@ class Effort:
     burnt_sweeps: int
     kept_sweeps: int
     sweeps_per_draw: int
+    widening: float = 1.0  # of the data's errors. Brief sampling finds less of a posterior, and would look too sure
 
 
-QUICK = Effort(1, 24, 36, 1, 20, 16, 2)
+QUICK = Effort(3, 8, 36, 1, 20, 16, 2, widening=2.0)
 THOROUGH = Effort(4, 16, 90, 2, 120, 200, 5)
 
 
@@ -66,7 +67,7 @@ def sample_posterior(
     typical = fitting.forward.shapes.of(material(traits, traits[:, -1]))
     sampler = Sampler(fitting.forward, depths, random, effort.islands, effort.chains)
     sampler.face(likelihood := fitting.likelihood(anchor, typical))
-    sampler.anneal(effort.stages, effort.sweeps_per_stage)
+    sampler.anneal(effort.stages, effort.sweeps_per_stage, effort.widening**-2)
     if effort is not QUICK:  # the rough model has done its work, and the grounds now know the phases better
         anchor = fitting.refined(replace(anchor, ground=sampler.in_cells(sampler.grounds)))
         sampler.face(likelihood := fitting.likelihood(anchor, typical))
@@ -88,7 +89,7 @@ def sample_posterior(
         [volts.reshape(one.value_v.shape) for volts, one in zip(parts_v, measurements, strict=True)],
         anchor.phases_rad if len(anchor.phases_rad) == len(anchor.shifts_hz) else None,
         anchor.shifts_hz,
-        _seen_to_m(fitting.forward, likelihood, sampler.beta),
+        _seen_to_m(fitting.forward, likelihood, sampler.beta * effort.widening**2),
     )
 
 

@@ -63,14 +63,14 @@ class Sampler:
     def misfits(self) -> Real:
         return self._misfits(self._fit, self.grounds.water)
 
-    def anneal(self, stages: int, sweeps: int) -> None:
-        """Data that no ground fits count for less, by the best ground's chi-square."""
+    def anneal(self, stages: int, sweeps: int, most: float = 1.0) -> None:
+        """Until beta is `most`. Data that no ground fits count for less, by the best ground's chi-square."""
         for stage in range(stages):
             misfits = self.misfits()
-            last = min(1.0, self._likelihood.count / misfits.min())
+            last = most * min(1.0, self._likelihood.count / misfits.min())
             beta = min(last, _FIRST_MISFIT / np.median(misfits - self._likelihood.rest))
             if self.beta:
-                beta = min(last, self.beta * self.beta ** (-1 / (stages - stage)))
+                beta = min(last, self.beta * (most / self.beta) ** (1 / (stages - stage)))
             self._log_weights -= max(beta - self.beta, 0.0) * misfits.reshape(self._log_weights.shape) / 2
             kept = self._resampled(is_due=stage == stages - 1)
             self.beta, self.grounds = beta, self.grounds.rows(kept)
