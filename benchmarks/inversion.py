@@ -17,13 +17,15 @@ def main():
     gmr = SHARED / "data/gmr"
     print("GMR: water above 20, 40 and 60 m over the vendor's single-exponential water, and over its total")
     for resistivity in (gmr / "example_res_profile.txt", 250):
-        for method in ("smooth", "amplitudes", "blocks"):
+        for method in ("layered", "smooth", "amplitudes", "blocks"):
             found = document(
                 "invert", gmr / "FID_40ms.mat", *GMR_SITE, "--resistivity", resistivity, "--method", method
             )
             print(
                 f"  {getattr(resistivity, 'name', resistivity):<24}{method:11}chi2 {found['chi2']:.2f}",
                 *over_vendor(found, SHARED),
+                *(f"aquifer at {one['top_m']:.0f} +- {one['top_sd_m']:.0f} m" for one in found["aquifers"]),
+                f"seen to {found['investigation_depth_m']:.0f} m",
             )
     print("Legchenko's layers (0.20, 0, 0.20): mean water found, and draws with the gap under half the poorer aquifer")
     for snr in (1000, 100, 20, 5):

@@ -33,9 +33,10 @@ def test_kernel_writes_the_contracts_arrays_and_replaces_only_a_kernel(shared, t
     assert "--overwrite" in refusal(*command)
 
 
-def test_the_real_gmr_sounding_holds_the_vendors_water(shared):
+def test_the_smooth_profile_of_the_real_gmr_sounding_holds_the_vendors_water(shared):
     gmr = shared / "data/gmr"
-    profile = document("invert", gmr / "FID_40ms.mat", *GMR_SITE, "--resistivity", gmr / "example_res_profile.txt")
+    site = (*GMR_SITE, "--resistivity", gmr / "example_res_profile.txt")
+    profile = document("invert", gmr / "FID_40ms.mat", *site, "--method", "smooth")
     assert np.abs(over_vendor(profile, shared) - 1).max() < 0.3
     assert profile["chi2"] < 2
     assert all(layer["water_stdf"] > 1 and layer["t2star_s"] > 0 for layer in profile["layers"])

@@ -1,4 +1,4 @@
-"""Inversion and design against known ground and the papers' findings."""
+"""The mid-pulse methods of inversion, and design, against known ground and the papers' findings."""
 
 import numpy as np
 import pytest
@@ -12,14 +12,23 @@ from dsp.inversion.blocks import invert_blocks
 from dsp.inversion.data import GatedSounding, Timing
 from dsp.inversion.smooth import invert_smooth
 from hardware_sim.site.ground import Aquifer, LayeredGround
-from tests.support.earth import EDGES_S, GatedSite, inverted, legchenko_layers, levels_off_at, score, seeded_ground
+from tests.support.earth import (
+    EDGES_S,
+    GatedSite,
+    MidPulseSite,
+    inverted,
+    legchenko_layers,
+    levels_off_at,
+    score,
+    seeded_ground,
+)
 
 MOMENTS_AS = FidSettings().moments_as
 AQUIFER = (Aquifer(0, 8, 0.04, 0.08), Aquifer(8, 20, 0.25, 0.3), Aquifer(20, 150, 0.06, 0.12))
 
 
 def sounding(ground, seed=0, stacks=16, noise=4e-9):
-    site = GatedSite(ground, seed, noise)
+    site = MidPulseSite(ground, seed, noise)
     return site.results(MOMENTS_AS, dict.fromkeys(range(len(MOMENTS_AS)), stacks)), site.site
 
 
@@ -121,7 +130,7 @@ def test_adaptive_pulses_leave_less_error_and_doubt_than_as_many_on_the_fixed_sc
         site = GatedSite(seeded_ground(seed), seed)
         rounds = site.adaptive_rounds(AdaptiveSettings(target_percent=1, round_pairs=10))
         results = next(found for found in rounds if found.gated.stacks_used.sum() >= 96)
-        both = results, sounding(site.ground, seed, 8)[0]
+        both = results, site.results(MOMENTS_AS, dict.fromkeys(range(len(MOMENTS_AS)), 8))
         ours, fixed = (score(inverted(found, site.site), site.ground) for found in both)
         ratios.append([ours[key] / fixed[key] for key in ("error", "stated")])
     assert np.mean(ratios, axis=0).max() < 1

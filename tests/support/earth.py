@@ -83,8 +83,11 @@ class GatedSite:
         )
         return result
 
+    def _envelope_v(self, moment_as, age_s):
+        return self._stacked.signal(moment_as).envelope_v(age_s)
+
     def _moment(self, index, moment_as, stacks):
-        clean_v = self._stacked.signal(moment_as).envelope_v(_within(EDGES_S)).mean(axis=1)
+        clean_v = self._envelope_v(moment_as, _within(EDGES_S)).mean(axis=1)
         pulse_sd_v = self._density / np.sqrt(np.diff(EDGES_S))
         draws = np.random.default_rng([self._seed, round(1e6 * moment_as)]).standard_normal(
             (stacks, len(pulse_sd_v), 2)
@@ -150,6 +153,21 @@ class GatedSite:
             stacks.update(2 * decision.moments)
 
 
+class MidPulseSite(GatedSite):
+    """Its water does not relax in the pulse, and decays from the pulse's middle, as the smooth method assumes."""
+
+    _SLOWER = 1e4
+
+    @cached_property
+    def _unrelaxing(self):
+        layers = (replace(layer, t2star_s=self._SLOWER * layer.t2star_s) for layer in self.ground.layers)
+        return replace(self.ground, layers=tuple(layers))
+
+    def _envelope_v(self, moment_as, age_s):
+        decays = self._unrelaxing.decays(moment_as, Receiver(), PULSE_S, OFFSET_HZ)
+        return sum(volts * np.exp(-(age_s + PULSE_S / 2) * self._SLOWER / slow_s) for volts, slow_s in decays)
+
+
 def _within(edges_s):
     """Times, shaped (gates, points), whose plain mean is a gate's."""
     return edges_s[:-1, None] + np.diff(edges_s)[:, None] * _ACROSS_A_GATE
@@ -181,8 +199,8 @@ def _measured(edges_s, value_v, sd_v, pulses):
     }
 
 
-def inverted(result, site, **settings):
-    return spinwell.invert(result, **site.model_dump(), **settings).to_dict()
+def inverted(result, site, method="smooth", **settings):
+    return spinwell.invert(result, **site.model_dump(), method=method, **settings).to_dict()
 
 
 def score(profile, ground, depth_m=50.0):

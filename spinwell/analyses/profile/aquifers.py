@@ -18,6 +18,7 @@ from spinwell.site.settings import SiteSettings
 SAND_CONSTANT_M_PER_S3 = 0.014  # at 30 % of water, the middle of four published calibrations in glacial sand
 # Two of each factor span what published calibrations meet: 10 across sites and 5 within one. The last is a test's own.
 _DEFAULT_STDF, _TYPED_STDF, _TESTED_STDF = math.sqrt(10), math.sqrt(5), 1.3
+_LEAST_TAPPED_CHANCE = 0.16  # so a screen may lie anywhere within the 68 % intervals of an aquifer's top and bottom
 _S_PER_DAY = 86_400.0
 OPEN_T2_STDF = 1.4  # the prior alone leaves about 1.7
 
@@ -52,10 +53,11 @@ def described(
 
 
 def _tested(found: Sequence[AquiferDraws], site: SiteSettings) -> list[int]:
-    """The aquifers that the well taps."""
-    depth_m = site.pumping_test_depth_m
-    spans_m = [(Interval.of(one.top_m).low, Interval.of(one.bottom_m).high) for one in found]
-    return [at for at, (top_m, bottom_m) in enumerate(spans_m) if depth_m is None or top_m <= depth_m <= bottom_m]
+    """The aquifers that the well taps. The intervals of two may overlap, but a screen lies in only the likelier."""
+    if (depth_m := site.pumping_test_depth_m) is None:
+        return list(range(len(found)))
+    chances = [float(np.mean((one.top_m <= depth_m) & (depth_m <= one.bottom_m))) for one in found]
+    return [int(np.argmax(chances))] if max(chances, default=0.0) > _LEAST_TAPPED_CHANCE else []
 
 
 def _aquifer(draws: AquiferDraws, integral_m_s2: Real, hydraulics: Hydraulics) -> Aquifer:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from dsp.arrays import Complex, Real
 from dsp.earth.kernel import layer_boundaries
@@ -45,12 +46,14 @@ def layered_profile(sources: Sequence[Source], settings: InversionSettings) -> P
         if source.stacks:
             Experiment.on(site, source.stacks)  # which checks the references
     measured, effort = [one for _, one in parts], QUICK if settings.provisional else THOROUGH
-    found = sample_posterior(layout, measured, settings.error_floor, settings.phase, effort)
+    with threadpool_limits(1):  # the matrices are small: more threads are slower, and round differently
+        found = sample_posterior(layout, measured, settings.error_floor, settings.phase, effort)
 
     ensemble, measures_t2 = Ensemble(found.grounds, found.depths), any(one.sequence.is_steady_state for one in measured)
     seen_to_m = min(found.seen_to_m, reliable_depth_m(site, layout))
     shown_to_m = settings.depth_m or float(f"{max(_SHOWN_BEYOND * seen_to_m, layout.transmitter.size_m / 2):.2g}")
-    layers = _layers(ensemble, layer_boundaries(shown_to_m, settings.layers or LAYERS), measures_t2)
+    boundaries_m = layer_boundaries(shown_to_m, settings.layers or LAYERS)
+    layers = _layers(ensemble, boundaries_m, measures_t2 & (boundaries_m[:-1] < seen_to_m))
     draws, least_water = ensemble.aquifers(seen_to_m) if seen_to_m else ([], 0.0)
     described, hydraulics, cautions = aquifers.described(draws, least_water, site, measures_t2)
     fits = [
@@ -93,7 +96,8 @@ def layered_profile(sources: Sequence[Source], settings: InversionSettings) -> P
     return plain(document)
 
 
-def _layers(ensemble: Ensemble, boundaries_m: Real, measures_t2: bool) -> list[ProfileLayer]:
+def _layers(ensemble: Ensemble, boundaries_m: Real, measures_t2: np.ndarray) -> list[ProfileLayer]:
+    """`measures_t2` says, for each layer, whether any sequence could tell its T2 and T1."""
     cells = ensemble.in_cells(boundaries_m)
     water, t2star, t2, t1 = (Interval.of(cells[name]) for name in ("water", "t2star_s", "t2_s", "t1_s"))
     above = Interval.of(np.cumsum(cells["water"] * np.diff(boundaries_m), axis=1))
