@@ -8,6 +8,7 @@ import numpy as np
 
 import spinwell
 from dsp.earth.sensitivity import HZ_PER_NT, sensitivity
+from dsp.inversion.layered import forward
 from dsp.inversion.layered.likelihood import Fitting
 from dsp.inversion.smooth import ERROR_FLOOR
 from dsp.pulse_shape import Shape
@@ -47,6 +48,7 @@ def main():
         # The floor goes into the errors here, since as an argument it would also free each moment's gain.
         measured = of_decays(data, 0)
         measured = replace(measured, sequence=sequence, sd_v=measured.error_v(ERROR_FLOOR))
+        forward._by_tip.cache_clear()  # it knows nothing of the sign
         with mock.patch("dsp.earth.kernel.sensitivity", mirrored) if reversed_sign else contextlib.nullcontext():
             fitting = Fitting(layout, [measured], 0.0)
             common, one_phase = fitting.rough_anchor()
