@@ -164,11 +164,15 @@ class Waiting:
         """Return in time for the arming and the lead-in to end with the recovery."""
         self.wait_for_recovery(recovery_s, lead_in_s, early_s=_ARMING_S + _RELAY_CLEAR_S + lead_in_s)
 
+    def wait_for_next_poll(self, stalled_s: float = 10.0) -> None:
+        """From then on, `stream.newest` is later than whatever happened before this call."""
+        now = time.monotonic()
+        while self.stream.polled_at < now:
+            self.wait_until(self.stream.position + 1, stalled_s)
+
     def watch_armed(self, watched_s: float, stalled_s: float = 10.0) -> None:
         """Return once the output's relay is quiet and this much more is stored, in which no current has flowed."""
-        now = time.monotonic()
-        while self.stream.polled_at < now:  # from then on, `newest` is later than the relay's click
-            self.wait_until(self.stream.position + 1, stalled_s)
+        self.wait_for_next_poll(stalled_s)
         self.wait_until(self.stream.newest + (_RELAY_CLEAR_S + watched_s) * self.sample_rate_hz, stalled_s)
         self.check_abort()
 

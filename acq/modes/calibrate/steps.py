@@ -1,7 +1,6 @@
 """The steps that record one injected tone, and refuse it at once if it is not sound."""
 
 import math
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -102,9 +101,7 @@ class HearTone(RecordTone):
             raise InputError(f"sample_rate_hz is too low to record {self.frequency_hz:g} Hz; lower highest_hz")
 
     def record(self, station: Station) -> tuple[int, int]:
-        now = time.monotonic()
-        while station.stream.polled_at < now:  # from then on, `newest` is later than the operator's word
-            station.wait_until(station.stream.position + 1)
+        station.wait_for_next_poll()  # the source was set only just now
         first = station.stream.newest + round(_SETTLING_S * station.sample_rate_hz)
         station.wait_until(stop := first + round(_HEARD_S * station.sample_rate_hz))
         return first, stop

@@ -13,7 +13,8 @@ from dsp.inversion.layered.prior import Depths, material
 
 BOUND_T2_S = 0.033  # water that relaxes faster is held by capillary forces, by the usual cut-off for sandstone
 _QUANTILES = (0.025, 0.1587, 0.5, 0.8413, 0.975)
-AQUIFER_WATER = (0.02, 0.10)  # of mobile water: half the wettest depth's, within these bounds
+_AQUIFER_SHARE = 0.6  # of the most mobile water that any depth surely holds
+AQUIFER_WATER = (0.02, 0.10)  # the bounds of that threshold
 SUPPORTED = 0.9  # the probability that an aquifer must reach at some depth
 _POINTS = 240
 
@@ -96,7 +97,7 @@ class Ensemble:
         depth_m = seen_to_m * ((np.arange(_POINTS) + 0.5) / _POINTS) ** 1.5
         layer = (self.top_m[:, :, None] <= depth_m).sum(axis=1) - 1
         mobile = np.take_along_axis(self.mobile_water, layer, axis=1)
-        least = float(np.clip(np.quantile(mobile, 1 - SUPPORTED, axis=0).max() * 0.6, *AQUIFER_WATER))
+        least = float(np.clip(np.quantile(mobile, 1 - SUPPORTED, axis=0).max() * _AQUIFER_SHARE, *AQUIFER_WATER))
         chance = np.mean(mobile >= least, axis=0)
         edges = np.flatnonzero(np.diff(np.r_[False, chance > 0.5, False])).reshape(-1, 2)
         found = []

@@ -7,7 +7,7 @@ from dsp.circuit.loop import cable_length_m, is_thin
 from dsp.earth.layout import Earth, Loop
 from spinwell.analyses.loop_plan.one_loop import planned_loop
 from spinwell.analyses.loop_plan.settings import LoopPlanSettings
-from spinwell.analyses.profile.doubts import RELIABLE_DEPTH
+from spinwell.analyses.profile.doubts import reliable_depth_m
 from spinwell.documents.loop_plan import PlannedLoop
 
 TUNED_SHARE = 0.7  # of the current at resonance: the loop is then tuned to within its half-power width
@@ -52,5 +52,5 @@ def _sizes(like: Loop, depth_m: float, cable_m: float) -> list[Loop]:
     largest_m = min(math.floor(cable_m / cable_length_m(replace(like, size_m=1, turns=1))), _SIZES_M[-1])
     sizes_m = [*(size_m for size_m in _SIZES_M if size_m < largest_m), largest_m]
     loops = [replace(like, size_m=size_m, turns=1) for size_m in sizes_m]
-    too_small = sum(RELIABLE_DEPTH * math.sqrt(loop.lobe_area_m2) < depth_m for loop in loops)
+    too_small = sum(reliable_depth_m(loop) < depth_m for loop in loops)
     return loops[max(0, min(too_small, len(loops) - _FEWEST_SIZES)) :][:_SIZES_TRIED]

@@ -16,7 +16,7 @@ from dsp.earth.layout import Earth, Loop
 from dsp.earth.sensitivity import HZ_PER_NT
 from dsp.inversion.amplitudes import investigation_depth_m
 from spinwell.analyses.loop_plan.settings import LoopPlanSettings
-from spinwell.analyses.profile.doubts import RELIABLE_DEPTH
+from spinwell.analyses.profile.doubts import reliable_depth_m
 from spinwell.documents.loop_plan import BankChoice, LargestPulse, LoopLimit, PlannedLoop
 
 MOMENTS, MOMENT_SPAN = 16, 60.0  # of the sounding that is assumed: how many, and the largest over the smallest
@@ -74,7 +74,7 @@ def _largest_pulse(
     limited_by, current_a = min(allowed_a.items(), key=lambda limit: limit[1])
     moment_as = current_a * settings.pulse_length_s
     noise_nv = math.hypot(settings.noise_nv * loop.turns * loop.lobe_area_m2 / NOISE_AREA_M2, RECEIVER_NOISE_NV)
-    heard_m, reliable_m = _heard_depth_m(loop, earth, moment_as, noise_nv), RELIABLE_DEPTH * loop.lobe_area_m2**0.5
+    heard_m, reliable_m = _heard_depth_m(loop, earth, moment_as, noise_nv), reliable_depth_m(loop)
     return {
         "limited_by": limited_by,
         "current_a": current_a,

@@ -14,12 +14,12 @@ from dsp.inversion.layered.summary import AquiferDraws, Interval
 from spinwell.documents.findings import Caution
 from spinwell.documents.profile import Aquifer, Bounds, Hydraulics
 from spinwell.site.settings import SiteSettings
+from spinwell.text.aquifers import S_PER_DAY
 
 SAND_CONSTANT_M_PER_S3 = 0.014  # at 30 % of water, the middle of four published calibrations in glacial sand
 # Two of each factor span what published calibrations meet: 10 across sites and 5 within one. The last is a test's own.
 _DEFAULT_STDF, _TYPED_STDF, _TESTED_STDF = math.sqrt(10), math.sqrt(5), 1.3
 _LEAST_TAPPED_CHANCE = 0.16  # so a screen may lie anywhere within the 68 % intervals of an aquifer's top and bottom
-_S_PER_DAY = 86_400.0
 OPEN_T2_STDF = 1.4  # the prior alone leaves about 1.7
 
 
@@ -127,7 +127,7 @@ def headline(aquifers: Sequence[Aquifer], seen_to_m: float, most_water: float) -
     others = [f"{aquifer['top_m']:.0f}" for aquifer in aquifers[1:]]
     more = f" {'Others begin' if len(others) > 1 else 'Another begins'} at {' and '.join(others)} m." if others else ""
     holds = f"{100 * water['low']:.0f} to {100 * water['high']:.0f} % of mobile water"
-    per_day = _plain(first["transmissivity_m2_per_s"] * _S_PER_DAY)
+    per_day = _plain(first["transmissivity_m2_per_s"] * S_PER_DAY)
     yields = f"{per_day} m²/day, within a factor of {first['transmissivity_stdf']:.2g}"
     return f"An aquifer lies from {top} to {bottom}, with {holds} and a transmissivity of {yields}.{more} {below}"
 

@@ -48,7 +48,7 @@ def water_profile(
         doubts += _doubts(profile, sounding, settings)
     else:
         found, predicted_v = _bounded(stacks, kernel, settings), np.full(len(sd_v), np.nan)
-    reliable_m = reliable_depth_m(site, experiment.layout)
+    reliable_m = reliable_depth_m(experiment.layout.transmitter)
     investigated_m = min(reliable_m, amplitudes.investigation_depth_m(sd_v, kernel_v, boundaries_m))
     document: ProfileDocument = {
         "kind": "profile",

@@ -3,9 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from dsp.earth.kernel import Layout
+from dsp.earth.layout import Loop
 from spinwell.documents.findings import Caution
-from spinwell.site.settings import SiteSettings
 
 RELIABLE_DEPTH = 1.5  # times the root of the loop's area (Legchenko 2007)
 POOR_CHI2 = 2.0
@@ -17,8 +16,8 @@ REFERENCES_LEFT_OUT = Caution(
 )
 
 
-def reliable_depth_m(site: SiteSettings, layout: Layout) -> float:
-    return float(RELIABLE_DEPTH * layout.transmitter.lobe_area_m2**0.5)
+def reliable_depth_m(transmitter: Loop) -> float:
+    return float(RELIABLE_DEPTH * transmitter.lobe_area_m2**0.5)
 
 
 def fit_doubts(chi2: float, phases_set_aside: bool) -> Iterator[Caution]:

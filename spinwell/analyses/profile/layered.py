@@ -50,7 +50,7 @@ def layered_profile(sources: Sequence[Source], settings: InversionSettings) -> P
         found = sample_posterior(layout, measured, settings.error_floor, settings.phase, effort)
 
     ensemble, measures_t2 = Ensemble(found.grounds, found.depths), any(one.sequence.is_steady_state for one in measured)
-    seen_to_m = min(found.seen_to_m, reliable_depth_m(site, layout))
+    seen_to_m = min(found.seen_to_m, reliable_depth_m(layout.transmitter))
     shown_to_m = settings.depth_m or float(f"{max(_SHOWN_BEYOND * seen_to_m, layout.transmitter.size_m / 2):.2g}")
     boundaries_m = layer_boundaries(shown_to_m, settings.layers or LAYERS)
     layers = _layers(ensemble, boundaries_m, measures_t2 & (boundaries_m[:-1] < seen_to_m))
